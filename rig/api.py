@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Self
 from rig.config.loader import load_preset, load_rig
 from rig.config.presets import DEFAULT_PRESET
 from rig.config.schema import RigConfig
+from rig.control import lock
+from rig.control.asked import asking
 from rig.errors import NOT_CONFIRMED, InputError, RefusedError
 from rig.interrupts import Interrupted
 from rig.point import Point
@@ -79,6 +81,7 @@ class Rig:
         chart = rig_response_chart(config.machine, sensors, hz, limits.max_g, limits.max_amplitude_mm)
         save_chart(chart, Path(path), overwrite=overwrite)
 
+    @asking()
     def run(
         self,
         *,
@@ -116,13 +119,13 @@ class Rig:
         """Run any program under the rig's limits. `listener` gets all telemetry, on a thread of its own."""
         if not self._busy.acquire(blocking=False):
             raise RefusedError(f"{self.config.name} is already running. Stop it first.", code="rig-busy")
-        with ExitStack() as alarm, ExitStack() as stack:
+        with asking() as asked_ns, ExitStack() as alarm, ExitStack() as stack:
             stack.callback(self._busy.release)
             stack.callback(self._stop_wanted.clear)
             relay = listener and stack.enter_context(
                 Relay(listener, lambda: self._request_stop("a failed listener"), inline=self._session.fast)
             )
-            result, signal_number = self._session.run(self._execute(program, label, notes, relay))
+            result, signal_number = self._session.run(self._execute(program, label, notes, relay, asked_ns))
             if not result.stop_confirmed:
                 # A listener's exception is raised in place of the result.
                 alarm.push(lambda _kind, error, _trace: error.add_note(NOT_CONFIRMED) if error else None)
@@ -130,6 +133,7 @@ class Rig:
             raise Interrupted(signal_number, result)
         return result
 
+    @asking()
     def sweep(
         self,
         *,
@@ -148,6 +152,7 @@ class Rig:
         program = Sweep(from_hz, to_hz, points, continuous, rate_hz_per_s, direction)
         return self.execute(program, label=label, notes=notes)
 
+    @asking()
     def commission(
         self,
         *,
@@ -196,7 +201,7 @@ class Rig:
         """
         if self._busy.locked():
             self._request_stop("the Python API")
-        elif not self._ask_holder("stop"):
+        elif not lock.stop_holders(self._lock_keys):
             self._session.run(self._stop_unattended())
 
     async def _stop_unattended(self) -> None:
@@ -205,10 +210,9 @@ class Rig:
         async with self._session.devices() as opener:
             await stop_unattended(self.config, opener)
 
-    def _ask_holder(self, request: str) -> bool:
-        from rig.control.lock import ask_holders, keys_of
-
-        return ask_holders(keys_of(self.config, simulated=self.simulated), request)
+    @property
+    def _lock_keys(self) -> list[str]:
+        return lock.keys_of(self.config, simulated=self.simulated)
 
     def reset(self) -> None:
         """Clear a latched trip and the drives' faults."""
@@ -217,7 +221,7 @@ class Rig:
             async with self._session.supervisor() as supervisor:
                 await supervisor.reset()
 
-        if not self._ask_holder("reset"):
+        if not lock.ask_holders(self._lock_keys, "reset"):
             self._session.run(reset())
 
     def check(self) -> "CheckReport":
@@ -237,7 +241,7 @@ class Rig:
                 stop_run(source)
 
     async def _execute(
-        self, program: "Program", label: str, notes: str, relay: Relay[Telemetry] | None
+        self, program: "Program", label: str, notes: str, relay: Relay[Telemetry] | None, asked_ns: int
     ) -> tuple[RunResult, int | None]:
         from rig.control.signals import stop_on_signals
 
@@ -249,15 +253,18 @@ class Rig:
                     supervisor.subscribe(relay.offer)
                 self._stop_run = lambda source: loop.call_soon_threadsafe(supervisor.request_stop, source)
                 try:
-                    if caught.number or self._stop_wanted.is_set():
-                        result = RunResult(
-                            None, "stopped", Reason("stop-requested", "Stopped before the start.")
-                        )
+                    stopped = self._stop_wanted.is_set() or lock.stopped_since(self._lock_keys, asked_ns)
+                    if caught.number or stopped:
+                        result = stopped_before_start()
                     else:
                         result = await supervisor.execute(program, label=label, notes=notes)
                 finally:
                     self._stop_run = None
         return result, caught.number
+
+
+def stopped_before_start() -> RunResult:
+    return RunResult(None, "stopped", Reason("stop-requested", "Stopped before the start."))
 
 
 def program_of(*, seconds: float | None, recipe: Path | str | None, **target: float | None) -> "Program":

@@ -12,8 +12,9 @@ from typing import Any, NoReturn
 
 import click
 
-from rig.cli import output
+from rig.cli import LAUNCHED_NS, output
 from rig.cli.streams import BackgroundStream
+from rig.control.asked import asking
 from rig.errors import RigError
 from rig.interrupts import CommandSignals, Interrupted
 
@@ -110,7 +111,8 @@ def main() -> NoReturn:
         if moves or signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signals)
     try:
-        sys.exit(run_cli(args, signals))
+        with asking(LAUNCHED_NS):
+            sys.exit(run_cli(args, signals))
     finally:
         # Python drops its handlers as it shuts down, and a late signal would replace the exit status.
         for number in _SIGNALS:

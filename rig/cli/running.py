@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from rig.cli import output
+from rig.errors import NOT_CONFIRMED
 from rig.interrupts import Interrupted
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def run_program(
 def conclude(result: "RunResult", signal_number: int | None, view: "Callable[[], RenderableType]") -> int:
     """Print the result, and return the exit status."""
     if not result.stop_confirmed:
-        output.note("STOP NOT CONFIRMED: USE THE EMERGENCY STOP")
+        output.note(NOT_CONFIRMED)
     if output.is_json() and result.reason:
         output.note(f"{result.outcome.capitalize()} ({result.reason.code}): {result.reason.message}")
     output.emit(result.to_json(), view)

@@ -10,7 +10,7 @@ import click
 
 from rig.cli import output
 from rig.cli.options import FILE, fault_options, json_option, sim_option, sim_settings
-from rig.errors import InputError
+from rig.errors import NOT_CONFIRMED, InputError
 
 if TYPE_CHECKING:
     from rig.service.layout import Layout
@@ -83,7 +83,7 @@ def run_service(layout: "Layout", access: "Access", sim: "SimOptions | None", *,
 
     ending = run_blocking(serve(layout, access, sim, announce))
     for name in ending.unconfirmed:
-        output.note(f"{name}: STOP NOT CONFIRMED: USE THE EMERGENCY STOP")
+        output.note(f"{name}: {NOT_CONFIRMED}")
     if ending.unconfirmed:
         return output.EXIT_TRIPPED
     return output.EXIT_SIGNAL_BASE + ending.signal_number if ending.signal_number else 0

@@ -17,15 +17,15 @@ def command(rig_file: Path, sim: bool) -> None:
 
     It returns once every drive reports 0 Hz, and exits with 4 if one does not. RIG may be a line file.
     """
-    from rig.control.lock import ask_holders, file_key
+    from rig.control.lock import file_key, stop_holders
     from rig.service.stopping import member_files, stop_files
 
     if members := member_files(rig_file):
         stop_files(members, simulated=sim)
     # First by the file's name alone: that is quicker, and works even while the file is being edited.
-    elif not ask_holders([file_key(rig_file, simulated=sim)], "stop"):
+    elif not stop_holders([file_key(rig_file, simulated=sim)]):
         # A rehearsal of this file stops too, but says nothing about the real drives.
-        if not sim and ask_holders([file_key(rig_file, simulated=True)], "stop"):
+        if not sim and stop_holders([file_key(rig_file, simulated=True)]):
             output.note("A simulated run of this rig file has stopped. Use --sim to stop only that.")
         from rig.api import Rig
 

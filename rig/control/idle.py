@@ -1,6 +1,7 @@
 """What is done to the devices outside a run: keep them connected, stop them, clear their faults."""
 
 import asyncio
+import logging
 from collections.abc import Callable
 
 from drivers.bus import BusPool
@@ -14,6 +15,8 @@ from rig.control.sensor_channel import SensorChannel
 from rig.control.tasks import now_s
 from rig.errors import StopNotConfirmedError
 from rig.telemetry import Event
+
+log = logging.getLogger(__name__)
 
 RECONNECT_S = 0.5
 
@@ -68,9 +71,13 @@ async def stop_all(devices: Devices) -> None:
     """Stop each drive as soon as it is recognised, and follow it to 0 Hz."""
 
     async def stop(keeper: DriveKeeper) -> str | None:
-        if keeper.name not in devices.identified and (reason := await devices.connect_drive(keeper)):
-            return reason.message
-        return "" if await keeper.bring_to_rest() == "unconfirmed" else None
+        """None once it is at rest; else the cause, as far as one is known."""
+        reason = None if keeper.name in devices.identified else await devices.connect_drive(keeper)
+        if reason is None and await keeper.bring_to_rest() != "unconfirmed":
+            return None
+        # Said now: another drive may take a minute over its ramp.
+        log.critical("%s: %s", devices.config.name, not_confirmed([keeper.name]))
+        return reason.message if reason else ""
 
     found = await asyncio.gather(*map(stop, devices.keepers))
     failed = {keeper.name: why for keeper, why in zip(devices.keepers, found, strict=True) if why is not None}
@@ -78,13 +85,14 @@ async def stop_all(devices: Devices) -> None:
         raise StopNotConfirmedError("\n".join(filter(None, [not_confirmed([*failed]), *failed.values()])))
 
 
-async def stop_unattended(config: RigConfig, opener: LinkOpener) -> None:
+async def stop_unattended(config: RigConfig, opener: LinkOpener, shared_pool: BusPool | None = None) -> None:
     """Stop a rig that no process attends. It takes no lock and needs no store: nothing may bar a stop."""
-    pool = BusPool(opener)
+    pool = shared_pool or BusPool(opener)
     try:
         await stop_all(Devices(config, opener, pool, lambda _: None))
     finally:
-        pool.close()
+        if pool is not shared_pool:
+            pool.close()
 
 
 async def clear_faults(devices: Devices) -> list[str]:

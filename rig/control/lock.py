@@ -1,7 +1,8 @@
 """One process commands a rig at a time. The holder of its locks takes `stop` and `reset` from the others.
 
 The operating system frees the locks when their holder dies. Beside each lock lies a card with the loopback
-port on which the holder listens. This module stays light, so that `vibrorig stop` starts quickly.
+port on which the holder listens, and a mark with the time of the last stop, for a process that is not yet
+listening. This module stays light, so that `vibrorig stop` starts quickly.
 """
 
 import asyncio
@@ -11,6 +12,7 @@ import os
 import secrets
 import socket
 import tempfile
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
@@ -47,6 +49,12 @@ def _folder() -> Path:
     return Path(os.environ.get("VIBRORIG_LOCK_DIR") or Path(common, "vibrorig-locks"))
 
 
+def _make_folder() -> None:
+    if not _folder().is_dir():
+        _folder().mkdir(parents=True, exist_ok=True)
+        _folder().chmod(0o777)
+
+
 def _card(key: str) -> Path:
     return _folder() / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:24]}.json"
 
@@ -58,6 +66,29 @@ def _read_card(key: str) -> dict[str, int | str]:
         return {}
 
 
+def _stop_marks(key: str) -> list[Path]:
+    return list(_folder().glob(f"{_card(key).stem}.stop-*"))
+
+
+def _mark_stop(keys: Iterable[str]) -> None:
+    """The time is in the name of an empty file, which cannot be read half written and fits a full disk."""
+    for key in keys:
+        with suppress(OSError):  # Nothing may bar a stop.
+            _make_folder()
+            older = _stop_marks(key)
+            mark = _card(key).with_suffix(f".stop-{time.monotonic_ns()}")
+            mark.touch()
+            for other in set(older) - {mark}:
+                other.unlink(missing_ok=True)
+
+
+def stopped_since(keys: Iterable[str], since_ns: int) -> bool:
+    """Ask while `listening`: a stop marks first and calls then, so either way it is not missed."""
+    times = [mark.suffix.removeprefix(".stop-") for key in keys for mark in _stop_marks(key)]
+    # A mark from the future was left before a reboot.
+    return any(text.isdecimal() and since_ns < int(text) <= time.monotonic_ns() for text in times)
+
+
 @contextmanager
 def locked(keys: Iterable[str]) -> Iterator[None]:
     from filelock import FileLock, Timeout
@@ -65,9 +96,7 @@ def locked(keys: Iterable[str]) -> Iterator[None]:
     with ExitStack() as stack:
         for key in keys:
             try:
-                if not _folder().is_dir():
-                    _folder().mkdir(parents=True, exist_ok=True)
-                    _folder().chmod(0o777)
+                _make_folder()
                 lock = FileLock(_card(key).with_suffix(".lock"), timeout=0, mode=0o666, thread_local=False)
                 stack.enter_context(lock)
             except Timeout:
@@ -99,6 +128,8 @@ async def listening(keys: list[str], handle: Handler) -> AsyncIterator[None]:
                 given, _, request = (await asyncio.wait_for(reader.readline(), ANSWER_S)).partition(b" ")
                 if secrets.compare_digest(given, token.encode()):
                     writer.write(b"heard\n")
+                    if request.strip() == b"stop":
+                        _mark_stop(keys)  # The caller may know only the file, and not its drives.
                     writer.write(await _outcome(handle, request.decode().strip()))
                     await writer.drain()
         finally:
@@ -137,6 +168,12 @@ async def _outcome(handle: Handler, request: str) -> bytes:
     except RigError as error:
         return json.dumps({"code": error.code, "message": str(error)}).encode() + b"\n"
     return b"{}\n"
+
+
+def stop_holders(keys: list[str]) -> bool:
+    """Like `ask_holders`, and it calls off any start that was asked for and has not taken its locks yet."""
+    _mark_stop(keys)
+    return ask_holders(keys, "stop")
 
 
 def ask_holders(keys: Iterable[str], request: str) -> bool:

@@ -7,7 +7,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from rig.api import Rig, program_of
+from rig.api import Rig, program_of, stopped_before_start
+from rig.control import lock
+from rig.control.asked import asking
 from rig.errors import InputError, RefusedError
 from rig.interrupts import Interrupted
 from rig.relay import Relay
@@ -15,7 +17,7 @@ from rig.service.layout import Layout, load_layout
 from rig.service.stopping import stop_rigs
 from rig.session import run_blocking
 from rig.sim.options import SimOptions
-from rig.telemetry import Event, Reading, Reason, RunResult, Telemetry
+from rig.telemetry import Event, Reading, RunResult, Telemetry
 
 if TYPE_CHECKING:
     from rig.control.recipe import Recipe
@@ -37,6 +39,7 @@ class Line:
     def load(cls, path: Path | str, *, sim: bool | SimOptions = False, fast: bool = False) -> Self:
         return cls(load_layout([path]), sim=sim, fast=fast)
 
+    @asking()
     def run(
         self,
         *,
@@ -54,12 +57,12 @@ class Line:
 
         steps = Recipe.of(program_of(g=g, hz=hz, seconds=seconds, recipe=recipe))
         leave_out = [leave_out] if isinstance(leave_out, str) else leave_out
-        with ExitStack() as stack:
+        with asking() as asked_ns, ExitStack() as stack:
             relay: Relay[tuple[str, Reading | Event]] | None = None
             if on_progress:
                 failed = partial(self._request_stop, "a failed listener")
                 relay = stack.enter_context(Relay(lambda pair: on_progress(*pair), failed, inline=self._fast))
-            main = self._execute(steps, leave_out, label, notes, relay.offer if relay else None)
+            main = self._execute(steps, leave_out, label, notes, relay.offer if relay else None, asked_ns)
             result, signal_number = run_blocking(main, fast=self._fast)
         if signal_number is not None:
             raise Interrupted(signal_number, result)
@@ -95,6 +98,7 @@ class Line:
         label: str,
         notes: str,
         offer: Callable[[tuple[str, Reading | Event]], None] | None,
+        asked_ns: int,
     ) -> tuple[RunResult, int | None]:
         from rig.control.group import Group
         from rig.control.signals import stop_on_signals
@@ -119,9 +123,12 @@ class Line:
                     for name, supervisor in supervisors.items():
                         supervisor.subscribe(listener_for(name))
                     group = Group(self.name, supervisors, shared_load=self._layout.shared_load)
-                    if wanted or caught.number:
-                        reason = Reason("stop-requested", "Stopped before the start.")
-                        result = RunResult(None, "stopped", reason)
+                    stopped = any(
+                        lock.stopped_since(lock.keys_of(table.config, simulated=table.simulated), asked_ns)
+                        for table in group.taking_part(leave_out).values()
+                    )
+                    if wanted or caught.number or stopped:
+                        result = stopped_before_start()
                     else:
                         result = await group.execute(recipe, label, notes, leave_out)
             finally:

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rig.config.toml_file import read_toml
-from rig.control.lock import ask_holders, file_key, keys_of
-from rig.errors import InputError, StopNotConfirmedError
+from rig.control.lock import file_key, keys_of, stop_holders
+from rig.errors import NOT_CONFIRMED, InputError, StopNotConfirmedError
 
 if TYPE_CHECKING:
     from rig.config.schema import RigConfig
@@ -29,7 +29,7 @@ def stop_files(paths: Sequence[Path], *, simulated: bool) -> None:
     with ThreadPoolExecutor(2 * len(paths)) as threads:
         # By the files' names first, which is quicker. A rehearsal stops too.
         asked = {
-            (path, kind): threads.submit(ask_holders, [file_key(path, simulated=kind)], "stop")
+            (path, kind): threads.submit(stop_holders, [file_key(path, simulated=kind)])
             for path in paths
             for kind in {simulated, True}
         }
@@ -46,7 +46,7 @@ def stop_files(paths: Sequence[Path], *, simulated: bool) -> None:
         except StopNotConfirmedError as error:
             failures.append(str(error))
     failures += [
-        f"STOP NOT CONFIRMED: USE THE EMERGENCY STOP. {error}"
+        f"{NOT_CONFIRMED}. {error}"
         for path, error in unread.items()
         if asked[path, simulated].exception() or not asked[path, simulated].result()
     ]
@@ -58,14 +58,13 @@ def stop_rigs(configs: Sequence["RigConfig"], *, simulated: bool) -> None:
     """Through whichever process has each rig, and over the bus where none has."""
     from drivers.bus import BusPool
     from drivers.ports import open_link
-    from rig.control.devices import Devices
-    from rig.control.idle import stop_all
+    from rig.control.idle import stop_unattended
     from rig.session import run_blocking
 
     async def stop(config: "RigConfig", pool: BusPool) -> None:
         keys = keys_of(config, simulated=simulated)
-        if not await asyncio.to_thread(ask_holders, keys, "stop") and not simulated:
-            await stop_all(Devices(config, open_link, pool, lambda _: None))
+        if not await asyncio.to_thread(stop_holders, keys) and not simulated:
+            await stop_unattended(config, open_link, pool)
 
     async def stop_each() -> list[BaseException | None]:
         # A holder answers only at 0 Hz, so each needs a thread, beside those that open ports.
