@@ -8,7 +8,7 @@ from typing import Any
 from drivers.sensor_settings import SensorSettings
 from rig.calibrate.calibration import Calibration
 from rig.control.envelope import Envelope
-from rig.control.hold import hold, length_problems
+from rig.control.hold import Hold, hold
 from rig.control.program import Motion
 from rig.control.speed_loop import SpeedLoop
 from rig.control.target import Target
@@ -42,7 +42,7 @@ class TachRun:
         least_hz = (
             _LEAST_SPEED_RATIO * max(machine.natural_hz, machine.emptied().natural_hz) / machine.tone_ratio
         )
-        found = target.problems(envelope) + length_problems(envelope, _HOLD_S)
+        found = Hold(target, _HOLD_S).problems(envelope)
         if target.shaft_hz(envelope) < least_hz or machine.response(least_hz).phase_deg is None:
             message = (
                 f"At {target.shaft_hz(envelope):.1f} Hz the phase cannot be assumed: that needs a machine "

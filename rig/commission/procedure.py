@@ -14,6 +14,7 @@ from rig.commission.recording import Capture, NotIdentifiedError, assemble
 from rig.config.schema import RigConfig
 from rig.control.envelope import Envelope
 from rig.control.program import GiveUpError, Motion
+from rig.control.run_length import length_problems, ramp_s
 from rig.model.linear import LinearMachine
 from rig.telemetry import Reason
 
@@ -76,7 +77,7 @@ class Commission:
                 )
             )
             return [Reason("resonance-missed", message)]
-        return []
+        return length_problems(envelope, ramp_s(envelope, top_hz) + _DWELL_S)
 
     async def run(self, motion: Motion) -> None:
         config = motion.envelope.config

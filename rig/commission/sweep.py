@@ -7,9 +7,10 @@ from typing import Any
 from rig.commission import speeds
 from rig.commission.sweep_gliding import Gliding
 from rig.commission.sweep_points import SweepPoint, judge, spread_speeds
-from rig.commission.sweep_stepping import Stepping
+from rig.commission.sweep_stepping import LEAST_DWELL_S, Stepping
 from rig.control.envelope import Envelope
 from rig.control.program import GiveUpError, Motion
+from rig.control.run_length import length_problems, ramp_s
 from rig.errors import InputError
 from rig.model.linear import LinearMachine
 from rig.telemetry import Reason
@@ -101,7 +102,27 @@ class Sweep:
             )
         if not found and (blocked := self._blocked_start(envelope, low_hz, high_hz)):
             found.append(blocked)
-        return [Reason("target-unreachable", message) for message in found]
+        if found:
+            return [Reason("target-unreachable", message) for message in found]
+        return length_problems(envelope, self._least_s(envelope, low_hz, high_hz))
+
+    def top_shaft_hz(self, envelope: Envelope) -> float:
+        return self.range_hz(envelope)[1]
+
+    def _least_s(self, envelope: Envelope, low_hz: float, high_hz: float) -> float:
+        """The resonance band is left out, because it may be leapt."""
+        machine, ways = envelope.machine, len(DIRECTIONS[self.direction])
+        band_low_hz, band_high_hz = machine.resonance_band_hz() or (0.0, 0.0)
+        if self._glides:
+            leapt_hz = max(min(high_hz, band_high_hz) - max(low_hz, band_low_hz), 0.0)
+            way_s = (high_hz - low_hz - leapt_hz) / self._rate_hz_per_s(low_hz, high_hz)
+            return ramp_s(envelope, high_hz if self.direction == "down" else low_hz) + ways * way_s
+        shafts_hz = spread_speeds(machine, low_hz, high_hz, self.points or _USUAL_POINTS)
+        points = sum(not band_low_hz < shaft_hz < band_high_hz for shaft_hz in shafts_hz)
+        return ramp_s(envelope, high_hz) + ways * points * LEAST_DWELL_S
+
+    def _rate_hz_per_s(self, low_hz: float, high_hz: float) -> float:
+        return self.rate_hz_per_s or (high_hz - low_hz) / _USUAL_GLIDE_S
 
     def _blocked_start(self, envelope: Envelope, low_hz: float, high_hz: float) -> str | None:
         machine, limits = envelope.machine, envelope.config.limits
@@ -130,8 +151,9 @@ class Sweep:
             details["verdict"] = f"The sweep was cut off after {len(points)} points, which are kept."
 
         if self._glides:
-            rate = self.rate_hz_per_s or (high_hz - low_hz) / _USUAL_GLIDE_S
-            await Gliding(motion, rate, keep).sweep(low_hz, high_hz, directions)
+            await Gliding(motion, self._rate_hz_per_s(low_hz, high_hz), keep).sweep(
+                low_hz, high_hz, directions
+            )
         else:
             shafts_hz = spread_speeds(machine, low_hz, high_hz, self.points or _USUAL_POINTS)
             await Stepping(motion, keep).sweep(shafts_hz, directions)

@@ -12,6 +12,9 @@ from rig.control.speed_loop import SpeedLoop
 from rig.model.linear import LinearMachine
 from rig.telemetry import Reading
 
+LEAST_DWELL_S = 0.8
+"""The time of one point's readings."""
+
 _READINGS_A_POINT = 8
 _STEADY_SHARE = 0.005
 _STEADY_DEG = 0.5

@@ -7,6 +7,7 @@ from typing import Any
 
 from rig.control.envelope import Envelope
 from rig.control.program import Motion, TripError
+from rig.control.run_length import length_problems, ramp_s
 from rig.control.speed_loop import SpeedLoop
 from rig.control.target import Target, shortfall, speed_bound
 from rig.errors import InputError
@@ -33,18 +34,14 @@ class Hold:
         return {**self.target.to_json(), "seconds": self.seconds}
 
     def problems(self, envelope: Envelope) -> list[Reason]:
-        return self.target.problems(envelope) + length_problems(envelope, self.seconds)
+        seconds = ramp_s(envelope, self.target.shaft_hz(envelope)) + self.seconds
+        return self.target.problems(envelope) + length_problems(envelope, seconds)
+
+    def top_shaft_hz(self, envelope: Envelope) -> float:
+        return self.target.hz or math.inf
 
     async def run(self, motion: Motion) -> None:
         await hold(motion, SpeedLoop(motion.envelope), self.target, self.seconds)
-
-
-def length_problems(envelope: Envelope, seconds: float) -> list[Reason]:
-    limit_s = envelope.config.limits.max_run_s
-    if limit_s is None or seconds < limit_s:
-        return []
-    message = f"{seconds:g} s and the ramp do not fit max_run_s = {limit_s:g}. Ask for a shorter run."
-    return [Reason("run-too-long", message)]
 
 
 async def hold(

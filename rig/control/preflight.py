@@ -7,6 +7,7 @@ from drivers.drive_state import DriveError, DriveStatus, RejectedError
 from rig.config.schema import Limits
 from rig.control.devices import Devices
 from rig.control.drive_keeper import POLL_S, DriveKeeper, is_at_rest
+from rig.control.envelope import Envelope
 from rig.control.program import Program
 from rig.control.sensor_channel import SensorChannel
 from rig.control.standstill import standstill_problems
@@ -33,7 +34,14 @@ async def inspect(devices: Devices, program: Program) -> list[Reason]:
     )
     problems = [problem for of_device in found for problem in of_device]
     envelope = devices.envelope()
-    return problems + program.problems(envelope) + envelope.crossing_problems()
+    problems += program.problems(envelope)
+    return problems if _stays_below_resonance(program, envelope) else problems + envelope.crossing_problems()
+
+
+def _stays_below_resonance(program: Program, envelope: Envelope) -> bool:
+    """Taking the load off only raises the resonance."""
+    band, top_shaft_hz = envelope.machine.resonance_band_hz(), getattr(program, "top_shaft_hz", None)
+    return bool(band and top_shaft_hz and top_shaft_hz(envelope) < band[0])
 
 
 async def _inspect_sensor(devices: Devices, channel: SensorChannel) -> list[Reason]:

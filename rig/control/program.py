@@ -73,7 +73,10 @@ class Motion(Protocol):
 
 
 class Program(Protocol):
-    """One that starts the drives more than once may say how often in an attribute `starts`."""
+    """One that starts the drives more than once may say how often in an attribute `starts`.
+
+    Unless it has a method `top_shaft_hz(envelope)` that says otherwise, it is taken to cross resonance.
+    """
 
     @property
     def kind(self) -> str:

@@ -1,16 +1,18 @@
 """A recipe: levels to hold, with ramps and pauses, checked whole before anything moves."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from rig.control.envelope import Envelope
-from rig.control.hold import Hold, length_problems
+from rig.control.hold import Hold
 from rig.control.program import Motion, Program
 from rig.control.recipe_follower import Follower
 from rig.control.recipe_steps import Level, Pause, Step
 from rig.control.recipe_verdict import Verdict
+from rig.control.run_length import length_problems, ramp_s
 from rig.errors import InputError
 from rig.telemetry import Reason
 
@@ -73,6 +75,9 @@ class Recipe:
     def problems(self, envelope: Envelope) -> list[Reason]:
         return self.level_problems(envelope) + self.duty_problems(envelope)
 
+    def top_shaft_hz(self, envelope: Envelope) -> float:
+        return max(level.target.hz or math.inf for _, level in self._changes())
+
     def level_problems(self, envelope: Envelope) -> list[Reason]:
         found = []
         for before, level in dict.fromkeys(self._changes()):
@@ -111,14 +116,10 @@ class Recipe:
     def _longest_stretch_s(self, envelope: Envelope) -> float:
         """From a start to its stop command, with the least time that the drives' ramps take."""
         changes = list(self._changes())
-        ratio = envelope.config.motor.rated_ratio
-        drive_hz = {level: level.target.shaft_hz(envelope) / ratio for level in {one for _, one in changes}}
+        shaft_hz = {level: level.target.shaft_hz(envelope) for level in {one for _, one in changes}}
         longest_s = stretch_s = 0.0
         for before, level in changes:
-            change_hz = drive_hz[level] - (drive_hz[before] if before else 0.0)
-            rate = envelope.ramp_up_hz_per_s if change_hz > 0 else envelope.ramp_down_hz_per_s
-            stretch_s = (
-                (stretch_s if before else 0.0) + max(abs(change_hz) / rate, level.ramp_s) + level.hold_s
-            )
+            change_s = ramp_s(envelope, shaft_hz[level], shaft_hz[before] if before else 0.0)
+            stretch_s = (stretch_s if before else 0.0) + max(change_s, level.ramp_s) + level.hold_s
             longest_s = max(longest_s, stretch_s)
         return longest_s

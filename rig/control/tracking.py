@@ -14,9 +14,10 @@ from typing import Any, cast
 import numpy as np
 
 from rig.config.schema import Limits
-from rig.control.envelope import SPEED_MARGIN, Envelope
-from rig.control.hold import PATIENCE_S, length_problems, observe
+from rig.control.envelope import Envelope
+from rig.control.hold import PATIENCE_S, observe
 from rig.control.program import Motion, TripError
+from rig.control.run_length import length_problems, ramp_s
 from rig.control.speed_loop import SpeedLoop
 from rig.errors import InputError
 from rig.model.linear import TunedMachine
@@ -74,11 +75,11 @@ class Track:
         if not isinstance(machine, TunedMachine):
             message = f"A {machine.kind} is not built to work near resonance. Hold an overload or a speed."
             return [Reason("target-unreachable", message)]
-        problems = length_problems(envelope, self.seconds)
+        aim = self.aim(envelope, machine.oscillator, 0.0)
+        problems = length_problems(envelope, ramp_s(envelope, aim.speed_hz) + self.seconds)
         if "tach" not in sensor.columns:
             message = f"Tracking needs the phase. Wire a tach or a sync pulse to sensor {sensor.name}."
             problems.append(Reason("sensor-unfit", message))
-        aim = self.aim(envelope, machine.oscillator, 0.0)
         if aim.obstacle:
             problems.append(Reason("target-unreachable", f"A {self} is out of reach: {aim.obstacle}."))
         return problems
@@ -88,8 +89,8 @@ class Track:
         resonance = _Resonance(cast(TunedMachine, envelope.machine))
         motion.enter("ramping", target=str(self))
         # The approach is made in cautious steps, so it is slower than the drives' ramp.
-        ramp_s = 1.5 * loop.drive_hz(_top_hz(envelope)) / envelope.ramp_up_hz_per_s
-        missed_s, ends_s, met_count = motion.now_s + ramp_s, math.inf, 0
+        approach_s = 1.5 * loop.drive_hz(envelope.top_speed_hz) / envelope.ramp_up_hz_per_s
+        missed_s, ends_s, met_count = motion.now_s + approach_s, math.inf, 0
         first_hz = _FIRST_TUNING * envelope.machine.working_range_hz()[1]
         aim = Aim(first_hz)
         while motion.now_s < ends_s - 1e-6:
@@ -101,7 +102,7 @@ class Track:
                 aim = self.aim(envelope, now, loop.shaft_hz)
                 aim = Aim(min(aim.speed_hz, furthest_hz), aim.obstacle)
             elif (phase_deg := reading.measured.phase_deg) is not None and abs(phase_deg) < _FAR_BELOW_DEG:
-                aim = Aim(min(furthest_hz, _top_hz(envelope)))
+                aim = Aim(min(furthest_hz, envelope.top_speed_hz))
             met_count = met_count + 1 if now and self._is_met(reading, now) else 0
             holding = ends_s < math.inf
             if holding and aim.obstacle:
@@ -117,7 +118,7 @@ class Track:
     def aim(self, envelope: Envelope, now: Oscillator, shaft_hz: float) -> Aim:
         """The speed for the target on this oscillator, or the nearest that the limits allow from here."""
         machine, limits = cast(TunedMachine, envelope.machine), envelope.config.limits
-        top_hz = _top_hz(envelope)
+        top_hz = envelope.top_speed_hz
         resonant_hz = now.natural_hz / machine.tone_ratio
         wanted_hz = self._tone_hz(machine, now) / machine.tone_ratio
         aim = Aim(wanted_hz)
@@ -175,13 +176,6 @@ def _excess(machine: TunedMachine, now: Oscillator, shaft_hz: float, limits: Lim
             remedy = "Lower the excitation, or work further from resonance"
             return f"it would pass {GUARDED_SHARE:.0%} of {key} = {limit:g}. {remedy}"
     return None
-
-
-def _top_hz(envelope: Envelope) -> float:
-    config = envelope.config
-    return min(
-        config.limits.max_speed_hz * SPEED_MARGIN, envelope.max_drive_hz * config.motor.synchronous_ratio
-    )
 
 
 class _Resonance:

@@ -4,6 +4,10 @@ import asyncio
 
 import pytest
 
+from rig.commission.sweep import Sweep
+from rig.control.hold import Hold
+from rig.control.recipe_file import parse_recipe
+from rig.control.target import Target
 from rig.telemetry import Reading
 from tests.support.control import hold, now, play
 from tests.support.rigs import make_config
@@ -154,3 +158,23 @@ def test_a_crossing_that_would_pass_max_g_is_refused(tmp_path):
     result = hold(make_config(tmp_path, machine={"stiffness_n_per_m": 19e6}), ramp_s=10).result
     assert (result.outcome, result.reason.code) == ("refused", "crossing-too-large")
     assert "max_g" in result.reason.message
+
+
+@pytest.mark.parametrize(
+    ("program", "outcome"),
+    [
+        (Hold(Target(hz=4), 1), "completed"),
+        (parse_recipe("step = [{hz = 4, ramp_s = 3}, {hz = 5, ramp_s = 2, hold_s = 1}]"), "completed"),
+        (Sweep(5, 5.4, points=2, direction="up"), "completed"),
+        (Hold(Target(hz=20), 1), "refused"),
+        (Hold(Target(g=2), 1), "refused"),
+        (parse_recipe("step = [{hz = 4, hold_s = 1}, {hz = 20, hold_s = 1}]"), "refused"),
+        (Sweep(4, 20), "refused"),
+    ],
+)
+def test_only_a_program_that_reaches_resonance_is_refused_for_its_crossing(tmp_path, program, outcome):
+    # The loaded table resonates at 7.0 Hz, and its band begins at 5.6 Hz.
+    config = make_config(tmp_path, limits={"max_amplitude_mm": 3})
+    trial = play(config, lambda trial: trial.supervisor.execute(program), ramp_s=10)
+    assert trial.verdict == (outcome, "crossing-too-large" if outcome == "refused" else None)
+    assert max((output_hz for _, _, output_hz in trial.truths), default=0) < 5.6

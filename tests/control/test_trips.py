@@ -2,7 +2,14 @@
 
 import pytest
 
-from tests.support.control import hold, strike_in_hold
+from rig.calibrate.tach import TachRun
+from rig.commission.procedure import Commission
+from rig.commission.sweep import Sweep
+from rig.config.loader import load_preset
+from rig.control.hold import Hold
+from rig.control.recipe_file import parse_recipe
+from rig.control.target import Target
+from tests.support.control import hold, play, strike_in_hold
 from tests.support.rigs import make_config
 
 # Heavily damped, so that the crossing stays under a limit that the working amplitude can exceed.
@@ -131,9 +138,34 @@ def test_motor_current_is_limited_where_the_rig_file_says_so(tmp_path):
 def test_run_length_counts_from_the_start(tmp_path):
     config = make_config(tmp_path, limits={"max_run_s": 5})
     assert hold(config, 5).verdict == ("refused", "run-too-long")
-    trial = hold(config, 4)
+
+    class Unchecked(Hold):
+        def problems(self, envelope):
+            return []
+
+    trial = play(config, lambda trial: trial.supervisor.execute(Unchecked(Target(g=4), 4)))
     assert trial.verdict == ("tripped", "run-too-long")
     assert trial.stop_delay_s(trial.commands("run")[0]) == pytest.approx(5, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("program", "limit_s", "outcome"),
+    [
+        # At 6 Hz/s the drives take 8 s to the 47 Hz of 4 g, and 3.5 s to a shaft speed of 20 Hz.
+        (Hold(Target(g=4), 4), 12, "refused"),
+        (Hold(Target(g=4), 4), 13, "completed"),
+        (parse_recipe("step = [{g = 4, hold_s = 4}]"), 12, "refused"),
+        (TachRun(load_preset().sensors[0]), 8, "refused"),
+        (Sweep(20, 30, rate_hz_per_s=1), 22, "refused"),
+        (Sweep(20, 30, rate_hz_per_s=1), 28, "completed"),
+        (Sweep(20, 30, points=10), 15, "refused"),
+        (Commission(), 5, "refused"),
+    ],
+)
+def test_the_ramp_counts_against_the_run_length_before_the_start(tmp_path, program, limit_s, outcome):
+    config = make_config(tmp_path, limits={"max_run_s": limit_s})
+    trial = play(config, lambda trial: trial.supervisor.execute(program), ramp_s=10)
+    assert trial.verdict == (outcome, "run-too-long" if outcome == "refused" else None)
 
 
 def test_a_hung_loop_leaves_the_drives_to_stop_themselves(tmp_path):
