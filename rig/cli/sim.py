@@ -50,9 +50,8 @@ def command(
         ended = asyncio.Event()
         with stop_on_signals(lambda _: ended.set()) as caught:
             async with serve_devices(config, options, pty=pty) as bench:
-                if copy is not None:
-                    _write_new(copy, bench.config.text)
-                _announce(bench.config, copy)
+                text = _write_copy(bench.config, copy) if copy else bench.config.text
+                _announce(bench.config, copy, text)
                 if seconds is not None:
                     asyncio.get_running_loop().call_later(seconds, ended.set)
                 await ended.wait()
@@ -61,15 +60,19 @@ def command(
     return asyncio.run(serve())
 
 
-def _write_new(path: Path, text: str) -> None:
+def _write_copy(config: "RigConfig", path: Path) -> str:
+    from rig.config.copies import editable_copy
+
+    text = editable_copy(config, path).as_string()
     try:
         with path.open("x", encoding="utf-8", newline="") as file:
             file.write(text)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Give --write another name.") from None
+    return text
 
 
-def _announce(config: "RigConfig", copy: Path | None) -> None:
+def _announce(config: "RigConfig", copy: Path | None, rig_text: str) -> None:
     drives = [each.model_dump(include={"name", "profile", "port", "address"}) for each in config.drives]
     sensors = [each.model_dump(include={"name", "protocol", "port"}) for each in config.sensors]
     lines = [
@@ -81,7 +84,7 @@ def _announce(config: "RigConfig", copy: Path | None) -> None:
         f"{copy} points at them." if copy else "Add --write FILE for a rig file that points at them.",
     ]
     output.emit(
-        {"drives": drives, "sensors": sensors, "rig_file": copy, "rig_text": config.text},
+        {"drives": drives, "sensors": sensors, "rig_file": copy, "rig_text": rig_text},
         output.printable("\n".join(lines)),
     )
     output.note("Serving. Ctrl-C ends it.")

@@ -1,20 +1,18 @@
 """The simulated devices alone, for other programs to talk to."""
 
 import contextlib
-import json
 import os
-import re
-import tomllib
 from collections.abc import AsyncIterator, Mapping
 
+import tomlkit
+
 from drivers.drive_settings import DriveSettings
+from rig.config.copies import editable
 from rig.config.schema import RigConfig
 from rig.errors import InputError
 from rig.sim.bench import Bench
 from rig.sim.options import SimOptions
 from rig.sim.serve import Endpoint, PtyEndpoint, SocketEndpoint, serving
-
-_PORT_KEY = re.compile(r"""(\bport["']?\s*=\s*)("(?:[^"\\\n]|\\.)*"|'[^'\n]*')""")
 
 
 @contextlib.asynccontextmanager
@@ -40,18 +38,16 @@ def _scheme(drive: DriveSettings) -> str:
 
 
 def _moved(config: RigConfig, addresses: Mapping[str, str]) -> RigConfig:
-    def move(match: re.Match[str]) -> str:
-        try:
-            return match[1] + json.dumps(addresses[tomllib.loads(f"port = {match[2]}")["port"].strip()])
-        except (KeyError, tomllib.TOMLDecodeError):
-            return match[0]
-
+    document = editable(config)
+    for key, devices in (("drive", config.drives), ("sensor", config.sensors)):
+        for table, device in zip(document[key], devices, strict=True):
+            table["port"] = addresses[device.port]
     return config.model_copy(
         update={
             "drives": tuple(each.model_copy(update={"port": addresses[each.port]}) for each in config.drives),
             "sensors": tuple(
                 each.model_copy(update={"port": addresses[each.port]}) for each in config.sensors
             ),
-            "text": _PORT_KEY.sub(move, config.text),
+            "text": tomlkit.dumps(document),
         }
     )

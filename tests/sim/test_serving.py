@@ -14,6 +14,7 @@ from contextlib import contextmanager
 import pytest
 
 from drivers.link import PortSpec
+from drivers.profile_loader import BUILT_IN_FOLDER
 from rig.config.loader import load_rig
 from rig.sim.bench import Bench, SimOptions
 from rig.sim.serve import serve_on_loopback
@@ -75,6 +76,16 @@ def test_the_written_rig_file_points_at_the_devices_and_overwrites_nothing(tmp_p
     assert config.sensors[0].port.startswith("socket://127.0.0.1:")
     assert vibrorig(*arguments).status == 2
     assert load_rig(tmp_path / "sim.toml").text == config.text
+
+
+def test_a_rig_file_written_to_another_folder_finds_its_profile_and_its_store(tmp_path):
+    (tmp_path / "mine.toml").write_bytes((BUILT_IN_FOLDER / "delta-ms300.toml").read_bytes())
+    original, copy = write_rig(tmp_path, drive={"profile": "mine.toml"}), tmp_path / "elsewhere" / "sim.toml"
+    copy.parent.mkdir()
+    served = vibrorig("sim", original, "--for", "0.1s", "--json", "--write", copy).json
+    config = load_rig(copy)
+    assert config.drives[0].profile == str(tmp_path.resolve() / "mine.toml")
+    assert (config.store_dir, config.text) == (tmp_path.resolve() / "runs", served["rig_text"])
 
 
 def test_a_sensor_served_on_loopback_reads_gravity_at_rest(tmp_path):
