@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import cast
 
 from rig.commission import speeds
 from rig.commission.settings import SpringSettings
 from rig.control.envelope import Envelope
-from rig.model.linear import LinearMachine
+from rig.model.linear import TUNING_RULE, IsolatedMachine, LinearMachine
 from rig.model.oscillator import overload_of
 from rig.model.springs import CoilSpring, sag_m, stiffness_for
 
-ISOLATION_RULE = (7.0, 10.0)
-TUNING_RULE = (0.93, 0.96)
 USUAL_SPRING_COUNT = 8
 
 _USUAL_COILS, _USUAL_INDEX, _STEEL_GPA = 5.0, 4.0, 77.0
@@ -36,7 +35,7 @@ def advise(
     case = Case(envelope, machine, working_hz or _working_hz(envelope, machine))
     if machine.works_near_resonance:
         return [_tuning(case), _resonance_level(case), *_amplitude(case, amplitude_mm)]
-    said = [_ratio(case), _floor(case), *_sag(case), _crossing(case), *_springs(case)]
+    said = [*_isolation(case), _floor(case), *_sag(case), _crossing(case), *_springs(case)]
     return said + _amplitude(case, amplitude_mm)
 
 
@@ -65,9 +64,11 @@ def _resonance_level(case: Case) -> str:
     )
 
 
-def _ratio(case: Case) -> str:
-    least, most = ISOLATION_RULE
-    ratios = {name: case.shaft_hz / speeds.resonant_hz(machine) for name, machine in case.states}
+def _isolation(case: Case) -> list[str]:
+    if not isinstance(case.machine, IsolatedMachine):
+        return []
+    (least, most), tone_hz = case.machine.isolation_rule, case.shaft_hz * case.machine.tone_ratio
+    ratios = {name: tone_hz / cast(IsolatedMachine, machine).isolated_hz for name, machine in case.states}
     if min(ratios.values()) < least:
         verdict = "not met: the springs are too stiff"
     elif max(ratios.values()) > most:
@@ -75,8 +76,14 @@ def _ratio(case: Case) -> str:
     else:
         verdict = "met"
     figures = " and ".join(f"{ratio:.2f}{name}" for name, ratio in ratios.items())
-    said = f"At {case.shaft_hz:.1f} Hz, the working speed over the natural frequency is {figures}."
-    return f"{said} The rule of {least:g} to {most:g} is {verdict}." if _weight_kg(case.machine) else said
+    resonance = "the natural frequency"
+    if case.machine.isolated_hz != case.machine.natural_hz:
+        resonance = f"its highest resonance ({case.machine.isolated_hz:.2f} Hz by the rig file)"
+    rule = f"{least:g} to {most:g}" if most < math.inf else f"{least:g} or more"
+    return [
+        f"At {case.shaft_hz:.1f} Hz, the working speed over {resonance} is {figures}."
+        f" The rule of {rule} is {verdict}."
+    ]
 
 
 def _floor(case: Case) -> str:
@@ -90,7 +97,7 @@ def _floor(case: Case) -> str:
 
 
 def _weight_kg(machine: LinearMachine) -> float | None:
-    """All that rests on the springs of a table. The rule of isolation is for such a machine alone."""
+    """All that rests on the springs of a table. None for any other machine."""
     keys = machine.model_dump()
     return keys["body_mass_kg"] + keys["load_mass_kg"] if "body_mass_kg" in keys else None
 
@@ -120,13 +127,13 @@ def _crossing(case: Case) -> str:
 
 def _springs(case: Case) -> list[str]:
     """The lightest state bounds the stiffness from above, and the heaviest from below."""
+    if not isinstance(case.machine, IsolatedMachine) or (weight_kg := _weight_kg(case.machine)) is None:
+        return []
     tone_hz = case.shaft_hz * case.machine.tone_ratio
     masses_kg = [machine.oscillator.mass_kg for _, machine in case.states]
-    most = stiffness_for(min(masses_kg), tone_hz / ISOLATION_RULE[0])
-    least = stiffness_for(max(masses_kg), tone_hz / ISOLATION_RULE[1])
+    most = stiffness_for(min(masses_kg), tone_hz / case.machine.isolation_rule[0])
+    least = stiffness_for(max(masses_kg), tone_hz / case.machine.isolation_rule[1])
     now, given = case.machine.oscillator.stiffness_n_per_m, case.envelope.config.springs
-    if (weight_kg := _weight_kg(case.machine)) is None:
-        return []
     said = [_against_formula(given, now)] if given else []
     if least <= now <= most:
         return said

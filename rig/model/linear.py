@@ -12,6 +12,9 @@ from rig.model.oscillator import Oscillator, angular
 from rig.model.power import Power, damper_power_w, least_power_hz, sizing_power_w
 from rig.point import Point
 
+TUNING_RULE = (0.93, 0.96)
+"""The shares of its natural frequency between which a tuned machine should work."""
+
 
 class LinearMachine(Machine):
     @property
@@ -68,6 +71,9 @@ class IsolatedMachine(LinearMachine):
 
     model_config = ConfigDict(serialize_by_alias=True)
 
+    isolation_rule: ClassVar[tuple[float, float]] = (4.0, math.inf)
+    """The least and the most that the working speed should be, over `isolated_hz`."""
+
     stated_band_hz: tuple[float, float] | None = Field(default=None, alias="resonance_band_hz")
     """Speeds never to hold, as commissioning found them. They can only widen the model's own band."""
 
@@ -81,6 +87,11 @@ class IsolatedMachine(LinearMachine):
     @property
     @abstractmethod
     def resonances_hz(self) -> tuple[float, ...]: ...
+
+    @property
+    def isolated_hz(self) -> float:
+        """The resonance that the rule of isolation is about."""
+        return max(self.resonances_hz)
 
     def resonance_band_hz(self) -> tuple[float, float]:
         # Up to √2 times a resonance, overload falls as speed rises.

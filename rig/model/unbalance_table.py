@@ -22,6 +22,11 @@ class UnbalanceTable(IsolatedMachine):
     efficiency: float = Field(default=0.845, ge=0.01, le=1)
 
     self_synchronising: ClassVar[bool] = True
+    isolation_rule: ClassVar[tuple[float, float]] = (7.0, 10.0)
+
+    @property
+    def isolated_hz(self) -> float:
+        return self.natural_hz
 
     @property
     def vibrating_mass_kg(self) -> float:

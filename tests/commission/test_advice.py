@@ -4,6 +4,7 @@ import math
 import tomllib
 
 import pytest
+import tomlkit
 
 from drivers.drive_state import DriveInfo
 from rig.commission.figures import Identified, Interval
@@ -48,6 +49,18 @@ def test_the_advice_for_the_papers_table(tmp_path):
 def test_springs_that_meet_the_rule_are_left_alone(tmp_path):
     advice = " ".join(report(make_config(tmp_path), machine(stiffness=2.9e6))["advice"])
     assert "7 to 10 is met" in advice and "coils" not in advice
+
+
+@pytest.mark.parametrize(
+    ("tilt_hz", "words"),
+    [(3, "is 5.33. The rule of 4 or more is met"), (8, "is 3.00. The rule of 4 or more is not met")],
+)
+def test_a_bowl_is_held_to_the_rule_of_its_design_sheet(tilt_hz, words):
+    # It circles at 4.5 Hz, works at 24 Hz, and has 28 kg·m² of inertia.
+    document = tomlkit.parse(preset_text("toroidal-bowl"))
+    document["machine"]["tilt_stiffness_n_m_per_rad"] = 28 * (math.tau * tilt_hz) ** 2
+    advice = " ".join(report(parse_rig(tomlkit.dumps(document)), machine(350, 280_000), hz=24)["advice"])
+    assert words in advice and "7 to 10" not in advice
 
 
 def test_the_report_names_what_it_takes_on_trust(tmp_path):

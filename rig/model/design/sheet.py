@@ -11,6 +11,7 @@ from drivers.settings import Section
 from rig.errors import InputError
 from rig.model.charts import Chart, Floats, Map
 from rig.model.labels import rounded
+from rig.model.linear import TUNING_RULE
 from rig.model.machine import Machine
 
 Positive = Annotated[float, Field(gt=0, le=1e12)]
@@ -57,4 +58,5 @@ def within(text: str, value: float, low: float, high: float) -> Rule:
 
 
 def tuning_rule(tuning: float) -> Rule:
-    return within("Works at 0.93 to 0.96 of the natural frequency", tuning, 0.93, 0.96)
+    least, most = TUNING_RULE
+    return within(f"Works at {least} to {most} of the natural frequency", tuning, least, most)

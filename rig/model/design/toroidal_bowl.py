@@ -106,7 +106,7 @@ class BowlSpec(Spec):
                 "least_power_hz": bowl.figures(hz)["least_power_hz"],
             },
         }
-        rule = within("Works at 4 times its resonances or more", hz / highest_hz, 4, math.inf)
+        rule = within("Works at 4 times its resonances or more", hz / highest_hz, *bowl.isolation_rule)
         if self.natural_hz is None:
             rule = type(rule)(rule.text, None, f"{natural_hz:.3g} Hz is assumed; give natural_hz")
         return Sheet(bowl, hz, sections, [rule], lambda: self._charts(bowl, weight_n))

@@ -165,14 +165,15 @@ class TableSpec(Spec):
 
     def _rules(self, table: UnbalanceTable, peak_torque_n_m: float) -> list[Rule]:
         shaft_hz, deck = self._shaft_hz, "The deck's first bending mode is at least 3 to 4 times the speed"
+        rule = table.isolation_rule
         needed_n_m = max(
             resonance_torque_n_m(table.emptied()), table.static_moment_kg_m * STANDARD_GRAVITY_M_S2
         )
         assumed = "" if self.motor_peak_torque_n_m else " (taken as 2.2 times the sizing rule's)"
         return [
-            within("Works at 7 to 10 times the whole mass's resonance", shaft_hz / self.natural_hz, 7, 10),
+            within("Works at 7 to 10 times the whole mass's resonance", shaft_hz / self.natural_hz, *rule),
             within(
-                "Works at 7 to 10 times the vibrating mass's resonance", shaft_hz / table.natural_hz, 7, 10
+                "Works at 7 to 10 times the vibrating mass's resonance", shaft_hz / table.natural_hz, *rule
             ),
             within(deck, self.deck_mode_hz / shaft_hz, 3, math.inf)
             if self.deck_mode_hz
