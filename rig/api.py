@@ -1,7 +1,6 @@
 """The Rig: all that a script or the command line does with one machine."""
 
 import asyncio
-import math
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -14,7 +13,7 @@ from rig.config.presets import DEFAULT_PRESET
 from rig.config.schema import RigConfig
 from rig.control import lock
 from rig.control.asked import asking
-from rig.errors import NOT_CONFIRMED, InputError, RefusedError
+from rig.errors import NOT_CONFIRMED, InputError, RefusedError, require_positive
 from rig.interrupts import Interrupted
 from rig.point import Point
 from rig.relay import Relay
@@ -60,7 +59,7 @@ class Rig:
 
     def predict(self, *, hz: float) -> Point:
         """The model's steady motion at this shaft speed."""
-        _require_positive(hz=hz)
+        require_positive(hz=hz)
         if hz > MAX_PREDICTED_HZ:
             raise InputError(f"{hz:g} Hz is past the {MAX_PREDICTED_HZ} Hz that the model covers.")
         return self.config.machine.response(hz)
@@ -291,7 +290,7 @@ def hold_program(
 
     if sum(target is not None for target in (g, hz, phase_deg, tuning)) != 1:
         raise InputError("Give one target: an overload (g) or a shaft speed (hz), or phase_deg or tuning.")
-    _require_positive(g=g, hz=hz, phase_deg=phase_deg, tuning=tuning, seconds=seconds)
+    require_positive(g=g, hz=hz, phase_deg=phase_deg, tuning=tuning, seconds=seconds)
     if g is None and hz is None:
         return Track(seconds, phase_deg, tuning)
     return Hold(Target(g=g, hz=hz), seconds)
@@ -305,9 +304,3 @@ def _unloaded(session: Session) -> Session:
 
     machine = true_config(session.config, session.sim.machine).machine.emptied()
     return replace(session, sim=replace(session.sim, machine=machine.model_dump()))
-
-
-def _require_positive(**values: float | None) -> None:
-    for name, value in values.items():
-        if value is not None and (isinstance(value, bool | str) or not 0 < value < math.inf):
-            raise InputError(f"{name} is {value!r}. Give a finite number above zero.")

@@ -1,5 +1,8 @@
 """Errors that a user can mend. Each message names the cause and the remedy."""
 
+import math
+from numbers import Real
+
 NOT_CONFIRMED = "STOP NOT CONFIRMED: USE THE EMERGENCY STOP"
 
 
@@ -30,3 +33,11 @@ class StopNotConfirmedError(RigError):
 
     exit_status = 4
     default_code = "stop-not-confirmed"
+
+
+def require_positive(**values: object) -> None:
+    """For a script's arguments. None stands for one that was left out."""
+    for name, value in values.items():
+        is_positive = isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
+        if value is not None and not is_positive:
+            raise InputError(f"{name} is {value!r}. Give a finite number above zero.")

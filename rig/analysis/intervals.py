@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy import special
 
-from rig.analysis.results import Array, Interval, Mode
+from rig.analysis.results import Array, Mode
+from rig.interval import Interval
 
 
 def covariance(jacobian: Array, residual: Array, hidden_unknowns: int = 0) -> tuple[Array, int]:

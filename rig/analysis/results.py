@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from rig.interval import Interval
 from rig.point import Point
 
 Array = NDArray[np.floating]
@@ -105,15 +106,6 @@ class Analysis:
             "difference": compared.to_json() if compared else None,
             "implied": self.implied,
         }
-
-
-@dataclass(frozen=True)
-class Interval:
-    """A value and its 95 % interval."""
-
-    value: float
-    low: float
-    high: float
 
 
 @dataclass(frozen=True)

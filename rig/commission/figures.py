@@ -1,12 +1,11 @@
 """What a commissioning finds."""
 
-import math
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
+from rig.interval import Interval
 from rig.model.oscillator import Oscillator
 
-COVERAGE_FACTOR = 1.96
 WANTED_SHARES = {
     "natural_hz": 0.005,
     "stiffness_n_per_m": 0.02,
@@ -14,36 +13,6 @@ WANTED_SHARES = {
     "vibrating_mass_kg": 0.01,
 }
 """The four figures, and how closely a commissioning is meant to find each."""
-
-
-@dataclass(frozen=True)
-class Interval:
-    """A value with its 95 % interval."""
-
-    value: float
-    low: float
-    high: float
-
-    @classmethod
-    def about(cls, value: float, sigma: float) -> Self:
-        return cls(value, value - COVERAGE_FACTOR * sigma, value + COVERAGE_FACTOR * sigma)
-
-    @classmethod
-    def from_log(cls, log: float, sigma: float) -> Self:
-        reach = min(COVERAGE_FACTOR * sigma, 50)
-        return cls(math.exp(log), math.exp(log - reach), math.exp(log + reach))
-
-    @property
-    def sigma(self) -> float:
-        return (self.high - self.low) / 2 / COVERAGE_FACTOR
-
-    @property
-    def share(self) -> float:
-        """Half the interval's width, over the value."""
-        return (self.high - self.low) / 2 / abs(self.value)
-
-    def to_json(self) -> dict[str, float]:
-        return {"value": self.value, "low": self.low, "high": self.high}
 
 
 @dataclass(frozen=True)

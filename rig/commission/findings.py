@@ -5,10 +5,11 @@ from typing import Any, cast
 
 from drivers.sensor_settings import SensorSettings
 from rig.commission.advice import USUAL_SPRING_COUNT, advise
-from rig.commission.figures import Identified, Interval
+from rig.commission.figures import Identified
 from rig.commission.history import Earlier, compare, load_coupling
 from rig.config.schema import RigConfig
 from rig.control.envelope import Envelope
+from rig.interval import Interval
 from rig.model.linear import LinearMachine
 
 

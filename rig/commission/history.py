@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rig.commission.figures import COVERAGE_FACTOR, WANTED_SHARES, Identified, Interval
+from rig.commission.figures import WANTED_SHARES, Identified
 from rig.config.schema import RigConfig
 from rig.errors import InputError
+from rig.interval import Interval
+from rig.point import COVERAGE_95
 from rig.record.stored_run import StoredRun, list_runs, open_run
 
 _LEAST_CHANGE = 0.01
@@ -108,7 +110,7 @@ def compare(found: Identified, load_mass_kg: float | None, earlier: Earlier, spr
 def _change(now: Identified, then: Identified, key: str, least: float) -> tuple[float, bool]:
     """The relative change of a figure, and whether it is both large enough and sure."""
     new, old = getattr(now, key), getattr(then, key)
-    blur = math.hypot(new.sigma, old.sigma) * 1.5 * COVERAGE_FACTOR
+    blur = math.hypot(new.sigma, old.sigma) * 1.5 * COVERAGE_95
     return new.value / old.value - 1, abs(new.value - old.value) > max(blur, least * old.value)
 
 

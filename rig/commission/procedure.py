@@ -15,6 +15,7 @@ from rig.config.schema import RigConfig
 from rig.control.envelope import Envelope
 from rig.control.program import GiveUpError, Motion
 from rig.control.run_length import length_problems, ramp_s
+from rig.errors import require_positive
 from rig.model.linear import LinearMachine
 from rig.telemetry import Reason
 
@@ -47,7 +48,7 @@ class Commission:
     kind: str = "commission"
 
     def __post_init__(self) -> None:
-        speeds.require_positive(to_hz=self.to_hz, working_hz=self.working_hz, amplitude_mm=self.amplitude_mm)
+        require_positive(to_hz=self.to_hz, working_hz=self.working_hz, amplitude_mm=self.amplitude_mm)
 
     @property
     def request(self) -> dict[str, Any]:

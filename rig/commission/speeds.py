@@ -8,7 +8,6 @@ from collections.abc import Callable
 from rig.config.schema import Limits
 from rig.control.envelope import Envelope
 from rig.control.program import Motion
-from rig.errors import InputError
 from rig.model.linear import LinearMachine
 from rig.model.machine import Machine
 from rig.model.oscillator import overload_of
@@ -114,11 +113,3 @@ async def glide(
         if not go_on():
             return False
     return True
-
-
-def require_positive(**values: float | None) -> None:
-    for name, value in values.items():
-        if value is not None and (
-            isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < math.inf
-        ):
-            raise InputError(f"{name} is {value!r}. Give a finite number above zero.")

@@ -11,7 +11,7 @@ from rig.commission.sweep_stepping import LEAST_DWELL_S, Stepping
 from rig.control.envelope import Envelope
 from rig.control.program import GiveUpError, Motion
 from rig.control.run_length import length_problems, ramp_s
-from rig.errors import InputError
+from rig.errors import InputError, require_positive
 from rig.model.linear import LinearMachine
 from rig.telemetry import Reason
 
@@ -36,7 +36,7 @@ class Sweep:
     kind: str = "sweep"
 
     def __post_init__(self) -> None:
-        speeds.require_positive(from_hz=self.from_hz, to_hz=self.to_hz, rate_hz_per_s=self.rate_hz_per_s)
+        require_positive(from_hz=self.from_hz, to_hz=self.to_hz, rate_hz_per_s=self.rate_hz_per_s)
         if self.direction not in DIRECTIONS:
             raise InputError(f"The direction is {self.direction!r}. Use one of: {', '.join(DIRECTIONS)}.")
         if self.from_hz and self.to_hz and self.from_hz >= self.to_hz:

@@ -39,9 +39,9 @@ def _scheme(drive: DriveSettings) -> str:
 
 def _moved(config: RigConfig, addresses: Mapping[str, str]) -> RigConfig:
     document = editable(config)
-    for key, devices in (("drive", config.drives), ("sensor", config.sensors)):
-        for table, device in zip(document[key], devices, strict=True):
-            table["port"] = addresses[device.port]
+    ports = [each.port for each in config.drives] + [each.port for each in config.sensors]
+    for table, port in zip([*document["drive"], *document["sensor"]], ports, strict=True):
+        table["port"] = addresses[port]
     return config.model_copy(
         update={
             "drives": tuple(each.model_copy(update={"port": addresses[each.port]}) for each in config.drives),

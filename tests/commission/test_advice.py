@@ -7,7 +7,7 @@ import pytest
 import tomlkit
 
 from drivers.drive_state import DriveInfo
-from rig.commission.figures import Identified, Interval
+from rig.commission.figures import Identified
 from rig.commission.findings import findings
 from rig.commission.history import Earlier
 from rig.commission.rig_file import write_rig_file
@@ -15,6 +15,7 @@ from rig.config.loader import load_rig, parse_rig
 from rig.config.presets import preset_text
 from rig.control.envelope import Envelope
 from rig.errors import InputError
+from rig.interval import Interval
 from tests.support.rigs import make_config
 
 PAPER_SPRINGS = {"count": 8, "wire_mm": 24, "coil_mm": 96, "active_coils": 5}

@@ -11,11 +11,10 @@ from rich.text import Text
 
 from rig.cli.output import printable
 from rig.config.schema import RigConfig
-from rig.model.labels import phrase
+from rig.model.labels import UNKNOWN, phrase
 from rig.point import Point
 
 PANEL_WIDTH = 78
-UNKNOWN = "–"
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,11 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from rig.analysis.results import Analysis, Array, Channel, Fit, Interval
+from rig.analysis.results import Analysis, Array, Channel, Fit
 from rig.cli.output import printable
-from rig.cli.views.figures import FIGURES, UNKNOWN, comparison, framed, implied_text
+from rig.cli.views.figures import FIGURES, comparison, framed, implied_text
+from rig.interval import Interval
+from rig.model.labels import UNKNOWN
 
 _BARS = " ▁▂▃▄▅▆▇█"
 _BAR_COUNT = 40

@@ -9,6 +9,7 @@ from rig.cli.output import printable
 from rig.cli.views.figures import comparison, framed, rig_title
 from rig.cli.views.model import run_findings
 from rig.config.schema import RigConfig
+from rig.errors import NOT_CONFIRMED
 from rig.telemetry import RunResult
 
 _COLOURS = {"completed": "green", "stopped": "yellow", "refused": "yellow", "tripped": "red"}
@@ -23,7 +24,7 @@ def summary(
     colour = _COLOURS[result.outcome] if result.stop_confirmed else "red"
     parts: list[RenderableType] = [_headline(result, colour)]
     if not result.stop_confirmed:
-        parts.insert(0, Text(" STOP NOT CONFIRMED: USE THE EMERGENCY STOP ", "bold white on red"))
+        parts.insert(0, Text(f" {NOT_CONFIRMED} ", "bold white on red"))
     if result.reason:
         parts.append(printable(result.reason.message))
     if findings:

@@ -9,7 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from rig.cli.output import printable
-from rig.cli.views.figures import AMPLITUDE, PHASE, UNKNOWN, difference
+from rig.cli.views.figures import AMPLITUDE, PHASE, difference
+from rig.model.labels import UNKNOWN
 from rig.model.machine import Machine
 from rig.point import Point
 from rig.telemetry import RunResult

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from drivers.sensor_settings import SensorSettings
-from rig.commission.figures import Identified, Interval
+from rig.commission.figures import Identified
 from rig.commission.fit import signals, tach
 from rig.commission.fit.choice import NUMERICAL_ERRORS, best_fit, require_resonance
 from rig.commission.fit.model import wrap
@@ -15,6 +15,7 @@ from rig.commission.fit.solver import Fit
 from rig.commission.fit.traces import traces
 from rig.commission.recording import Floats, NotIdentifiedError, Recording
 from rig.config.schema import RigConfig
+from rig.interval import Interval
 from rig.model.linear import LinearMachine
 
 # What no residual shows, such as the part of a shaft's speed ripple that the deck's rocking causes.

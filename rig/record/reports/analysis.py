@@ -6,7 +6,8 @@ from pathlib import PurePath
 import numpy as np
 from matplotlib.figure import Figure
 
-from rig.analysis.results import Analysis, Channel, Fit, Interval
+from rig.analysis.results import Analysis, Channel, Fit
+from rig.interval import Interval
 from rig.record.plots import canvas
 from rig.record.plots.fitted import Fitted, fitted_figure
 from rig.record.plots.history import draw_line
