@@ -93,7 +93,7 @@ def _spec_class(keys: Mapping[str, Any], source: str) -> type[Spec]:
     kind = keys.get("kind")
     if kind is None and "machine" in keys:
         raise InputError(
-            f"{source} is a rig file, not a spec. `vibrorig design --example KIND` prints a spec."
+            f"{source} is a rig file, not a spec. `vibrorig design spec.toml --example KIND` writes one."
         )
     if not isinstance(kind, str) or kind not in KINDS:
         fault = "kind is missing" if kind is None else f"kind = {kind!r} is unknown"

@@ -105,7 +105,7 @@ def main() -> NoReturn:
     sys.stderr = BackgroundStream(sys.stderr or Path(os.devnull).open("w"))  # noqa: SIM115
     args, signals = sys.argv[1:], CommandSignals()
     # For the other commands asyncio turns Ctrl-C into a cancellation.
-    moves = _command_name(args) in (*_RUN_COMMANDS, "serve")
+    moves = _makes_a_run(args) or _command_name(args) == "serve"
     for number in _SIGNALS:
         # A shell starts a background job with Ctrl-C ignored. A command that moves things heeds it anyway.
         if moves or signal.getsignal(number) == signal.SIG_DFL:
@@ -122,6 +122,11 @@ def main() -> NoReturn:
 
 def _command_name(args: Sequence[str]) -> str | None:
     return next((arg for arg in args if not arg.startswith("-")), None)
+
+
+def _makes_a_run(args: Sequence[str]) -> bool:
+    name = _command_name(args)
+    return name in _RUN_COMMANDS or (name == "calibrate" and "--tach" in args)
 
 
 def _dispatch(args: Sequence[str], signals: CommandSignals) -> int:
@@ -142,12 +147,11 @@ def _emit_failure(args: Sequence[str], code: str, message: str, outcome: str = "
     """A failed command's JSON keeps the keys that a script reads from a successful one."""
     if not output.is_json():
         return
-    name = _command_name(args)
     data: dict[str, Any] = {"ok": False, "reason": {"code": code, "message": message}}
-    if name in _RUN_COMMANDS:
+    if _makes_a_run(args):
         from rig.point import Point
 
         data |= {"run": None, "outcome": outcome, "measured": Point().to_json(), "model": Point().to_json()}
-    elif name == "check":
+    elif _command_name(args) == "check":
         data |= {"problems": [{"device": None, "message": message}], "warnings": []}
     output.emit(data, message)

@@ -76,8 +76,12 @@ label_options = combine(
 )
 
 
-def sim_settings(sim: bool, faults: tuple[str, ...], seed: int | None, **more: Any) -> "SimOptions | None":
+def sim_settings(
+    sim: bool, faults: tuple[str, ...], seed: int | None, *, fast: bool = False, **more: Any
+) -> "SimOptions | None":
     if not sim:
+        if fast:
+            raise click.UsageError("--fast is for the simulator. Add --sim.")
         if faults or seed is not None:
             raise click.UsageError("--fault and --seed are for the simulator. Add --sim.")
         return None
@@ -98,10 +102,7 @@ def rig_argument(function: Command) -> Command:
     ) -> Any:
         from rig.api import Rig
 
-        if fast and not sim:
-            raise click.UsageError("--fast is for the simulator. Add --sim.")
-        return function(
-            rig=Rig.load(rig_file, sim=sim_settings(sim, faults, seed) or False, fast=fast), **rest
-        )
+        options = sim_settings(sim, faults, seed, fast=fast) or False
+        return function(rig=Rig.load(rig_file, sim=options, fast=fast), **rest)
 
     return with_rig

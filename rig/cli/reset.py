@@ -21,5 +21,5 @@ def command(rig_file: Path, sim: bool, fast: bool, faults: tuple[str, ...], seed
     from rig.service.line import Line
 
     load = Line.load if is_line_file(rig_file) else Rig.load
-    load(rig_file, sim=sim_settings(sim, faults, seed) or False, fast=fast).reset()
+    load(rig_file, sim=sim_settings(sim, faults, seed, fast=fast) or False, fast=fast).reset()
     output.emit({"outcome": "completed"}, "No trip is latched and no drive is faulted.")

@@ -62,9 +62,7 @@ def command(
     from rig.service.line import Line
 
     _check_usage(**what)
-    if fast and not sim:
-        raise click.UsageError("--fast is for the simulator. Add --sim.")
-    options = sim_settings(sim, faults, seed) or False
+    options = sim_settings(sim, faults, seed, fast=fast) or False
     if is_line_file(rig_file):
         if any([what.pop("phase_deg"), what.pop("tuning")]):
             raise click.UsageError("--phase and --tuning are for one rig, and this is a line file.")

@@ -6,6 +6,7 @@ import click
 
 from rig.cli import output
 from rig.cli.options import FILE, json_option, sim_option
+from rig.errors import InputError
 
 
 @click.command("stop")
@@ -29,5 +30,12 @@ def command(rig_file: Path, sim: bool) -> None:
             output.note("A simulated run of this rig file has stopped. Use --sim to stop only that.")
         from rig.api import Rig
 
-        Rig.load(rig_file, sim=sim).stop()
-    output.emit({"outcome": "stopped"}, "Every drive reports 0 Hz.")
+        try:
+            rig = Rig.load(rig_file, sim=sim)
+        except InputError as error:
+            raise InputError(
+                f"NO DRIVE WAS STOPPED. If one turns, use the emergency stop.\n{error}"
+            ) from None
+        rig.stop()
+    said = "No simulated drive turns. The real ones were not asked." if sim else "Every drive reports 0 Hz."
+    output.emit({"outcome": "stopped"}, said)

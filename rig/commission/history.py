@@ -41,7 +41,7 @@ def find_commissioning(config: RigConfig, run: str, simulated: bool) -> Earlier:
     earlier = _read(stored)
     if earlier is None or earlier.kind != config.machine.kind:
         raise InputError(
-            f"Run {stored.id} is not a finished commissioning of a {config.machine.kind}."
+            f"Run {stored.id} is not a finished commissioning of this {config.machine.kind}."
             " `vibrorig runs` lists the runs with their kinds."
         )
     if stored.head.simulated and not simulated:

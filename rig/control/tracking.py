@@ -73,7 +73,7 @@ class Track:
     def problems(self, envelope: Envelope) -> list[Reason]:
         machine, sensor = envelope.machine, envelope.config.sensors[0]
         if not isinstance(machine, TunedMachine):
-            message = f"A {machine.kind} is not built to work near resonance. Hold an overload or a speed."
+            message = f"The {machine.kind} is not built to work near resonance. Hold an overload or a speed."
             return [Reason("target-unreachable", message)]
         aim = self.aim(envelope, machine.oscillator, 0.0)
         problems = length_problems(envelope, ramp_s(envelope, aim.speed_hz) + self.seconds)

@@ -73,7 +73,7 @@ def device_for(name: str, device: str | None, config: RigConfig) -> str | None:
         guess = f" Did you mean {nearest[0]}?" if nearest else ""
         raise InputError(f"{name!r} is not a fault.{guess} The faults are: {', '.join(FAULTS)}.")
     if name in PAIRED_SHAFT_FAULTS and not config.machine.self_synchronising:
-        raise InputError(f"{name} needs a pair of ungeared shafts, which a {config.machine.kind} lacks.")
+        raise InputError(f"{name} needs a pair of ungeared shafts, which the {config.machine.kind} lacks.")
     if name in MACHINE_FAULTS | PAIRED_SHAFT_FAULTS | HOST_FAULTS | PROCESS_FAULTS:
         if device is not None:
             raise InputError(f"{name} strikes no single device. Leave out ':{device}'.")

@@ -76,6 +76,8 @@ def test_a_name_stays_text_in_the_terminal(tmp_path):
         ("run rig.toml --g -4 --for 1s --sim", "above zero"),
         ("run rig.toml --g 4 --for soon --sim", "30s"),
         ("run rig.toml --g 4 --for 1s --fast", "Add --sim"),
+        ("reset rig.toml --fast", "Add --sim"),
+        ("stop missing.toml", "NO DRIVE WAS STOPPED"),
         ("run rig.toml --g 4 --for 1s --fault over-g@1", "Add --sim"),
         ("run rig.toml --g 4 --for 1s --sim --fast --fault gremlins@1", "gremlins"),
     ],

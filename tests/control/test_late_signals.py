@@ -34,9 +34,9 @@ main()
 """
 
 
-def run_with(tmp_path, line):
-    arguments = ["--sim", "--fast", "--json", "--g", "4", "--for", "1s", "--fault", "drive-silent@0.3"]
-    command = [sys.executable, "-c", SCRIPT.format(line), "run", write_rig(tmp_path), *arguments]
+def run_with(tmp_path, line, name="run", target=("--g", "4", "--for", "1s")):
+    arguments = ["--sim", "--fast", "--json", *target, "--fault", "drive-silent@0.3"]
+    command = [sys.executable, "-c", SCRIPT.format(line), name, write_rig(tmp_path), *arguments]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert "Traceback" not in done.stderr
     return done.returncode, json.loads(done.stdout)
@@ -54,4 +54,10 @@ def test_ctrl_c_that_an_import_swallows_or_disguises_starts_nothing(tmp_path, be
     status, result = run_with(
         tmp_path, f"before(rig.api, 'load_rig', lambda: ctrl_c_in_an_import({becomes}))"
     )
+    assert (status, result["outcome"], result["run"]) == (130, "stopped", None)
+
+
+def test_a_run_for_the_tach_heeds_a_swallowed_ctrl_c_too(tmp_path):
+    line = "before(rig.api, 'load_rig', lambda: ctrl_c_in_an_import(None))"
+    status, result = run_with(tmp_path, line, "calibrate", ["--tach"])
     assert (status, result["outcome"], result["run"]) == (130, "stopped", None)
