@@ -12,10 +12,11 @@ from rig.config.loader import load_preset, load_rig
 from rig.config.presets import DEFAULT_PRESET
 from rig.config.schema import RigConfig
 from rig.control import lock
-from rig.control.asked import asking
+from rig.control.early_stop import asking, stopped_since
 from rig.errors import NOT_CONFIRMED, InputError, RefusedError, require_positive
 from rig.interrupts import Interrupted
 from rig.point import Point
+from rig.programs import program_of
 from rig.relay import Relay
 from rig.session import Session
 from rig.sim.options import SimOptions
@@ -252,7 +253,7 @@ class Rig:
                     supervisor.subscribe(relay.offer)
                 self._stop_run = lambda source: loop.call_soon_threadsafe(supervisor.request_stop, source)
                 try:
-                    stopped = self._stop_wanted.is_set() or lock.stopped_since(self._lock_keys, asked_ns)
+                    stopped = self._stop_wanted.is_set() or stopped_since(self._lock_keys, asked_ns)
                     if caught.number or stopped:
                         result = stopped_before_start()
                     else:
@@ -264,36 +265,6 @@ class Rig:
 
 def stopped_before_start() -> RunResult:
     return RunResult(None, "stopped", Reason("stop-requested", "Stopped before the start."))
-
-
-def program_of(*, seconds: float | None, recipe: Path | str | None, **target: float | None) -> "Program":
-    if recipe is None and seconds is not None:
-        return hold_program(seconds=seconds, **target)
-    if recipe is None or any(value is not None for value in (seconds, *target.values())):
-        raise InputError("Give either a target (g or hz) with seconds, or a recipe.")
-    from rig.control.recipe_file import load_recipe
-
-    return load_recipe(recipe)
-
-
-def hold_program(
-    *,
-    g: float | None,
-    hz: float | None,
-    seconds: float,
-    phase_deg: float | None = None,
-    tuning: float | None = None,
-) -> "Program":
-    from rig.control.hold import Hold
-    from rig.control.target import Target
-    from rig.control.tracking import Track
-
-    if sum(target is not None for target in (g, hz, phase_deg, tuning)) != 1:
-        raise InputError("Give one target: an overload (g) or a shaft speed (hz), or phase_deg or tuning.")
-    require_positive(g=g, hz=hz, phase_deg=phase_deg, tuning=tuning, seconds=seconds)
-    if g is None and hz is None:
-        return Track(seconds, phase_deg, tuning)
-    return Hold(Target(g=g, hz=hz), seconds)
 
 
 def _unloaded(session: Session) -> Session:

@@ -11,7 +11,7 @@ import numpy as np
 from rig.analysis.options import FileOptions
 from rig.analysis.recording import Recording, Signal, interpret, is_response_table, naming
 from rig.analysis.results import Analysis, Channel, TrackPoint
-from rig.analysis.spectrum import Line, Spectrum, rms_history, spectrum_of
+from rig.analysis.spectrum import SpectralLine, Spectrum, rms_history, spectrum_of
 from rig.analysis.stretch import ToneReading
 from rig.analysis.tracking import Trace, end_frequencies_hz, summary, trace_alongside, trace_shaft, trace_tone
 from rig.errors import InputError
@@ -37,7 +37,7 @@ _WHY_NO_LEVEL = {
 class _Study:
     signal: Signal
     spectrum: Spectrum
-    lines: list[Line]
+    lines: list[SpectralLine]
     trace: Trace
 
     @property
@@ -45,7 +45,7 @@ class _Study:
         return summary(self.trace.chosen) if self.trace.chosen else None
 
     @property
-    def unsteady_line(self) -> Line | None:
+    def unsteady_line(self) -> SpectralLine | None:
         """A line that rules the spectrum though no window can give its level."""
         if self.trace.chosen or not self.lines:
             return None

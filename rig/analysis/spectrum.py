@@ -19,7 +19,7 @@ _HANN_WIDTH_BINS = 1.5
 
 
 @dataclass(frozen=True)
-class Line:
+class SpectralLine:
     frequency_hz: float
     level: float
     share: float
@@ -42,7 +42,7 @@ class Spectrum:
         running = np.cumsum(self.power[_DRIFT_BINS:])
         return (_DRIFT_BINS + int(np.searchsorted(running, share * running[-1]))) * self.step_hz
 
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[SpectralLine]:
         """Lines that stand out with a few per cent of the power, tallest first. Each may wander by 1 %."""
         left, total, found = self.power.copy(), self.total, []
         left[:_DRIFT_BINS] = 0
@@ -56,7 +56,7 @@ class Spectrum:
             if power > 0.03 * total and band.mean() > 4 * floor and peak >= 2 * _DRIFT_BINS:
                 centre = first + float(np.arange(len(band)) @ band**2 / (band @ band))
                 found.append(
-                    Line(_refined(self.power, peak, centre) * self.step_hz, power**0.5, power / total)
+                    SpectralLine(_refined(self.power, peak, centre) * self.step_hz, power**0.5, power / total)
                 )
             band[:] = 0
         return sorted(found, key=lambda line: -line.level)[:_MAX_LINES]

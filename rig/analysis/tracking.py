@@ -10,7 +10,7 @@ import numpy as np
 from rig.analysis.brief_tone import brief_tone
 from rig.analysis.pulses import Tach
 from rig.analysis.recording import Signal
-from rig.analysis.spectrum import Line, Spectrum, rms_history
+from rig.analysis.spectrum import SpectralLine, Spectrum, rms_history
 from rig.analysis.stretch import Stretch, ToneReading
 from rig.measure.figures import Estimate
 from rig.measure.window import DOMINANT_SHARE
@@ -33,7 +33,7 @@ class Trace:
     """Why nothing was chosen."""
 
 
-def trace_tone(signal: Signal, spectrum: Spectrum, lines: list[Line]) -> Trace:
+def trace_tone(signal: Signal, spectrum: Spectrum, lines: list[SpectralLine]) -> Trace:
     """The dominant tone of a signal that has no tach."""
     if not spectrum.total > 0:
         return Trace()

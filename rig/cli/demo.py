@@ -44,7 +44,8 @@ def command(
     A 2.5 m table starts, crosses its resonance, holds 4 g and stops, in about 25 s.
     The run is stored in runs/.
     """
-    from rig.api import Rig, hold_program
+    from rig.api import Rig
+    from rig.programs import hold_program
 
     sim = sim_settings(True, faults, seed, ramp_s=DEMO_RAMP_S)
     if web:

@@ -14,7 +14,7 @@ import click
 
 from rig.cli import LAUNCHED_NS, output
 from rig.cli.streams import BackgroundStream
-from rig.control.asked import asking
+from rig.control.early_stop import asking
 from rig.errors import RigError
 from rig.interrupts import CommandSignals, Interrupted
 

@@ -57,7 +57,8 @@ def command(
                   vibrorig run rig.toml --recipe concrete-compaction
     RIG may also be a line file. Ctrl-C stops the table.
     """
-    from rig.api import Rig, program_of
+    from rig.api import Rig
+    from rig.programs import program_of
     from rig.service.layout import is_line_file
     from rig.service.line import Line
 

@@ -19,7 +19,6 @@ SLOW_LEVEL = 0.8
 RETREAT_LEVEL = 0.92
 OPPOSITION_HZ_PER_S = 3.5
 """Shafts have no time to lock in opposition at 3 Hz/s. The rest allows for their lag."""
-SLOWEST_TONE_HZ = 3.2
 
 _STEP_S = 0.1
 _LOOK_AHEAD_S = 0.6

@@ -18,6 +18,7 @@ from rig.telemetry import Reason
 DIRECTIONS = {"both": ("up", "down"), "up": ("up",), "down": ("down",)}
 MOST_POINTS = 200
 
+_SLOWEST_SWEPT_TONE_HZ = 3.2
 _USUAL_POINTS = 16
 _USUAL_GLIDE_S = 40.0
 _LONGEST_GLIDE_S = 1800.0
@@ -169,4 +170,4 @@ class Sweep:
 
 def _slowest_hz(envelope: Envelope) -> float:
     by_drives_hz = envelope.min_drive_hz * envelope.config.motor.synchronous_ratio
-    return max(speeds.SLOWEST_TONE_HZ / envelope.machine.tone_ratio, by_drives_hz)
+    return max(_SLOWEST_SWEPT_TONE_HZ / envelope.machine.tone_ratio, by_drives_hz)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 
 from rig.commission import speeds
-from rig.commission.sweep_points import Status, SweepPoint, point_of
+from rig.commission.sweep_points import PointStatus, SweepPoint, point_of
 from rig.control.program import Motion
 from rig.model.linear import LinearMachine
 
@@ -103,7 +103,7 @@ class Gliding:
         elif shaft_hz > 0:
             self._keep(SweepPoint(direction, shaft_hz, "no-reading", self._machine.response(shaft_hz)))
 
-    def _status(self, tone_hz: float) -> Status:
+    def _status(self, tone_hz: float) -> PointStatus:
         """A point is transient where the motion lags the ramp enough to differ from the steady model."""
         machine, band = self._machine, self._fast_band_hz()
         if not isinstance(machine, LinearMachine):

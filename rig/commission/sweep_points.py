@@ -12,7 +12,7 @@ from rig.model.machine import Machine
 from rig.point import Point
 from rig.telemetry import Reading
 
-Status = Literal[
+PointStatus = Literal[
     "ok", "transient", "sideways", "unsettled", "no-reading", "skipped-opposition", "skipped-limit"
 ]
 
@@ -28,7 +28,7 @@ _FEWEST_TO_AGREE = 3
 class SweepPoint:
     direction: str
     shaft_hz: float
-    status: Status
+    status: PointStatus
     model: Point
     measured: Point = field(default_factory=Point)
     sigma: Point = field(default_factory=Point)
@@ -45,7 +45,7 @@ def is_sideways(machine: Machine, amplitude_mm: float | None, sideways_mm: float
     return machine.self_synchronising and (sideways_mm or 0) > MOST_SIDEWAYS_SHARE * (amplitude_mm or 0)
 
 
-def point_of(machine: Machine, direction: str, readings: list[Reading], status: Status) -> SweepPoint:
+def point_of(machine: Machine, direction: str, readings: list[Reading], status: PointStatus) -> SweepPoint:
     """From readings that all have figures. Their windows overlap, so the mean is no surer than one."""
     measured = mean_point([reading.measured for reading in readings])
     shaft_hz = (measured.frequency_hz or 0.0) / machine.tone_ratio

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 
 from rig.commission import speeds
-from rig.commission.sweep_points import Status, SweepPoint, point_of
+from rig.commission.sweep_points import PointStatus, SweepPoint, point_of
 from rig.control.hold import observe
 from rig.control.program import Motion
 from rig.control.speed_loop import SpeedLoop
@@ -45,7 +45,7 @@ class Stepping:
             self._motion.enter("ramping", target=target, progress=number / len(steps))
             self._keep(await self._approach(direction, shaft_hz))
 
-    def _without_figures(self, direction: str, shaft_hz: float, status: Status) -> SweepPoint:
+    def _without_figures(self, direction: str, shaft_hz: float, status: PointStatus) -> SweepPoint:
         return SweepPoint(direction, shaft_hz, status, self._machine.response(shaft_hz))
 
     async def _approach(self, direction: str, shaft_hz: float) -> SweepPoint:

@@ -1,23 +1,21 @@
 """One process commands a rig at a time. The holder of its locks takes `stop` and `reset` from the others.
 
 The operating system frees the locks when their holder dies. Beside each lock lies a card with the loopback
-port on which the holder listens, and a mark with the time of the last stop, for a process that is not yet
-listening. This module stays light, so that `vibrorig stop` starts quickly.
+port on which the holder listens. This module stays light, so that `vibrorig stop` starts quickly.
 """
 
 import asyncio
-import hashlib
 import json
 import os
 import secrets
 import socket
-import tempfile
-import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rig.control.early_stop import mark_stop
+from rig.control.lock_folder import file_for, lock_folder, make_lock_folder
 from rig.errors import RefusedError, RigError, StopNotConfirmedError
 
 if TYPE_CHECKING:
@@ -43,20 +41,8 @@ def keys_of(config: "RigConfig", *, simulated: bool) -> list[str]:
     return keys
 
 
-def _folder() -> Path:
-    # Not the user's own temporary folder: the lock has to hold between users.
-    common = os.environ.get("PROGRAMDATA", tempfile.gettempdir()) if os.name == "nt" else "/tmp"
-    return Path(os.environ.get("VIBRORIG_LOCK_DIR") or Path(common, "vibrorig-locks"))
-
-
-def _make_folder() -> None:
-    if not _folder().is_dir():
-        _folder().mkdir(parents=True, exist_ok=True)
-        _folder().chmod(0o777)
-
-
 def _card(key: str) -> Path:
-    return _folder() / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:24]}.json"
+    return file_for(key, ".json")
 
 
 def _read_card(key: str) -> dict[str, int | str]:
@@ -66,29 +52,6 @@ def _read_card(key: str) -> dict[str, int | str]:
         return {}
 
 
-def _stop_marks(key: str) -> list[Path]:
-    return list(_folder().glob(f"{_card(key).stem}.stop-*"))
-
-
-def _mark_stop(keys: Iterable[str]) -> None:
-    """The time is in the name of an empty file, which cannot be read half written and fits a full disk."""
-    for key in keys:
-        with suppress(OSError):  # Nothing may bar a stop.
-            _make_folder()
-            older = _stop_marks(key)
-            mark = _card(key).with_suffix(f".stop-{time.monotonic_ns()}")
-            mark.touch()
-            for other in set(older) - {mark}:
-                other.unlink(missing_ok=True)
-
-
-def stopped_since(keys: Iterable[str], since_ns: int) -> bool:
-    """Ask while `listening`: a stop marks first and calls then, so either way it is not missed."""
-    times = [mark.suffix.removeprefix(".stop-") for key in keys for mark in _stop_marks(key)]
-    # A mark from the future was left before a reboot.
-    return any(text.isdecimal() and since_ns < int(text) <= time.monotonic_ns() for text in times)
-
-
 @contextmanager
 def locked(keys: Iterable[str]) -> Iterator[None]:
     from filelock import FileLock, Timeout
@@ -96,8 +59,8 @@ def locked(keys: Iterable[str]) -> Iterator[None]:
     with ExitStack() as stack:
         for key in keys:
             try:
-                _make_folder()
-                lock = FileLock(_card(key).with_suffix(".lock"), timeout=0, mode=0o666, thread_local=False)
+                make_lock_folder()
+                lock = FileLock(file_for(key, ".lock"), timeout=0, mode=0o666, thread_local=False)
                 stack.enter_context(lock)
             except Timeout:
                 pid = _read_card(key).get("pid")
@@ -108,8 +71,8 @@ def locked(keys: Iterable[str]) -> Iterator[None]:
                 ) from None
             except OSError as error:
                 raise RefusedError(
-                    f"The rig cannot be locked in {_folder()}: {error.strerror}. Make that folder writable,"
-                    " or name another in VIBRORIG_LOCK_DIR for every user.",
+                    f"The rig cannot be locked in {lock_folder()}: {error.strerror}. Make that folder"
+                    " writable, or name another in VIBRORIG_LOCK_DIR for every user.",
                     code="lock-unusable",
                 ) from None
         yield
@@ -129,7 +92,7 @@ async def listening(keys: list[str], handle: Handler) -> AsyncIterator[None]:
                 if secrets.compare_digest(given, token.encode()):
                     writer.write(b"heard\n")
                     if request.strip() == b"stop":
-                        _mark_stop(keys)  # The caller may know only the file, and not its drives.
+                        mark_stop(keys)  # The caller may know only the file, and not its drives.
                     writer.write(await _outcome(handle, request.decode().strip()))
                     await writer.drain()
         finally:
@@ -172,7 +135,7 @@ async def _outcome(handle: Handler, request: str) -> bytes:
 
 def stop_holders(keys: list[str]) -> bool:
     """Like `ask_holders`, and it calls off any start that was asked for and has not taken its locks yet."""
-    _mark_stop(keys)
+    mark_stop(keys)
     return ask_holders(keys, "stop")
 
 

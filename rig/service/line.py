@@ -7,11 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from rig.api import Rig, program_of, stopped_before_start
+from rig.api import Rig, stopped_before_start
 from rig.control import lock
-from rig.control.asked import asking
+from rig.control.early_stop import asking, stopped_since
 from rig.errors import InputError, RefusedError
 from rig.interrupts import Interrupted
+from rig.programs import program_of
 from rig.relay import Relay
 from rig.service.layout import Layout, load_layout
 from rig.service.stopping import stop_rigs
@@ -124,7 +125,7 @@ class Line:
                         supervisor.subscribe(listener_for(name))
                     group = Group(self.name, supervisors, shared_load=self._layout.shared_load)
                     stopped = any(
-                        lock.stopped_since(lock.keys_of(table.config, simulated=table.simulated), asked_ns)
+                        stopped_since(lock.keys_of(table.config, simulated=table.simulated), asked_ns)
                         for table in group.taking_part(leave_out).values()
                     )
                     if wanted or caught.number or stopped:

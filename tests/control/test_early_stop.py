@@ -8,10 +8,10 @@ import time
 
 import pytest
 
-import rig.api
 from rig import Line, Rig, StopNotConfirmedError
 from rig.control import lock
 from rig.control.idle import stop_unattended
+from rig.programs import program_of
 from rig.sim.bench import Bench, SimOptions
 from rig.sim.virtual_time import run_virtual
 from tests.support.cli import vibrorig
@@ -44,7 +44,6 @@ def line_file(tmp_path):
 
 
 def before_the_start(monkeypatch, module, action):
-    program_of = rig.api.program_of
     monkeypatch.setattr(f"{module}.program_of", lambda **asked: (action(), program_of(**asked))[1])
 
 

@@ -11,7 +11,7 @@ from rig.commission.fit import rough, segments
 from rig.commission.fit.model import SegmentModel
 from rig.commission.fit.modes import MODES, Figures
 from rig.commission.fit.signals import Signals
-from rig.commission.fit.solver import Fit
+from rig.commission.fit.solver import JointFit
 from rig.commission.recording import NotIdentifiedError, Recording
 from rig.model.linear import LinearMachine
 
@@ -26,7 +26,7 @@ _CLEARANCE = 1.1
 _NEAREST_APPROACH = 0.8
 
 
-def best_fit(recording: Recording, signals: Signals, machine: LinearMachine) -> Fit:
+def best_fit(recording: Recording, signals: Signals, machine: LinearMachine) -> JointFit:
     fits = [_fit(recording, signals, machine)]
     if signals.drift_unseen or _is_clean(fits[0]):
         return fits[0]
@@ -61,7 +61,7 @@ def _fit(
     machine: LinearMachine,
     rocking: bool = False,
     known: Figures | None = None,
-) -> Fit:
+) -> JointFit:
     first = rough.estimate(signals, machine, known)
     require_resonance(first.natural_hz, signals, machine, slack=1.1)
     models = [SegmentModel(segment, machine) for segment in segments.cut(recording, signals, first)]
@@ -75,7 +75,7 @@ def _fit(
     if signals.drift_unseen:
         # Drift only ever weakens the force, so the ramps say nothing true of the mass, or of the droop.
         priors["droop"] = (0.0, _USUAL_DROOP)
-    fit = Fit(models, priors, known or {}, _UNSEEN_WANDER if signals.drift_unseen else {})
+    fit = JointFit(models, priors, known or {}, _UNSEEN_WANDER if signals.drift_unseen else {})
     fit.solve()
     return fit
 
@@ -99,7 +99,7 @@ def _priors(first: rough.Rough, rocking: bool) -> dict[str, tuple[float, float]]
     return priors
 
 
-def _misfits(fit: Fit) -> np.ndarray:
+def _misfits(fit: JointFit) -> np.ndarray:
     """What is left of each piece in each direction, over what noise and harmonics would leave."""
     pieces = fit.pieces
     steps_s = np.array([[np.diff(piece.model.segment.time_s[:2])[0]] for piece in pieces])
@@ -109,7 +109,7 @@ def _misfits(fit: Fit) -> np.ndarray:
     return left / np.maximum(2.5 * floor, _GOOD_MISFIT_SHARE * levels)
 
 
-def _is_plausible(fit: Fit) -> bool:
+def _is_plausible(fit: JointFit) -> bool:
     """Sideways motion that two shafts do not explain must not be taken for their drift."""
     figures = fit.figures
     if "sideways_gain" not in figures:
@@ -118,11 +118,11 @@ def _is_plausible(fit: Fit) -> bool:
     return 0.7 < figures["sideways_gain"] < 1.4 and leak < 0.15 and np.median(_misfits(fit)[:, 1]) < 2
 
 
-def _is_clean(fit: Fit) -> bool:
+def _is_clean(fit: JointFit) -> bool:
     return fit.worst_wander <= _GOOD_WANDER and _misfits(fit).max() <= 1 and _is_plausible(fit)
 
 
-def _doubt(fit: Fit) -> float:
+def _doubt(fit: JointFit) -> float:
     scatter = fit.sigma(log_main_hz=1) + fit.sigma(log_mass=0.5) + fit.sigma(log_main_damping=0.05)
     return scatter + 0.01 * fit.worst_wander
 

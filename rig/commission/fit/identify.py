@@ -11,7 +11,7 @@ from rig.commission.figures import Identified
 from rig.commission.fit import signals, tach
 from rig.commission.fit.choice import NUMERICAL_ERRORS, best_fit, require_resonance
 from rig.commission.fit.model import wrap
-from rig.commission.fit.solver import Fit
+from rig.commission.fit.solver import JointFit
 from rig.commission.fit.traces import traces
 from rig.commission.recording import Floats, NotIdentifiedError, Recording
 from rig.config.schema import RigConfig
@@ -52,7 +52,7 @@ _NOT_ONE_MASS = (
 )
 
 
-def _figures(fit: Fit, recording: Recording, machine: LinearMachine) -> Identified:
+def _figures(fit: JointFit, recording: Recording, machine: LinearMachine) -> Identified:
     figures = fit.figures
     log_hz, log_mass = figures["log_main_hz"], figures["log_mass"]
     # The clock's error enters the mass as steeply as the force rises with speed.
@@ -97,7 +97,7 @@ def _drift_deg(splines: Floats) -> float:
     return math.degrees(np.abs(wrap(splines[0] - splines[-1]))[2:-2].max())
 
 
-def _require_precision(found: Identified, fit: Fit, reduced: signals.Signals) -> None:
+def _require_precision(found: Identified, fit: JointFit, reduced: signals.Signals) -> None:
     if found.vagueness <= _USELESS_VAGUENESS:
         return
     widths = (
@@ -113,7 +113,7 @@ def _require_precision(found: Identified, fit: Fit, reduced: signals.Signals) ->
     )
 
 
-def _remarks(fit: Fit, recording: Recording) -> tuple[str, ...]:
+def _remarks(fit: JointFit, recording: Recording) -> tuple[str, ...]:
     remarks = []
     if len(recording.edges_s) and "offset_rad" not in fit.figures:
         remarks.append("The tach did not keep step with the motion, so it was left out.")

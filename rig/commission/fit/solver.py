@@ -98,7 +98,7 @@ class Piece:
         return _Reduced(normal[own:, own:] - normal[:own, own:].T @ others, others, slow)
 
 
-class Fit:
+class JointFit:
     def __init__(
         self,
         models: Sequence[SegmentModel],

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from rig.commission.fit.model import Edges, wrap
-from rig.commission.fit.solver import Fit, Piece
+from rig.commission.fit.solver import JointFit, Piece
 from rig.commission.recording import Floats, Recording
 
 _DELAYS_S = np.arange(-0.02, 0.02, 1e-4)
@@ -15,7 +15,7 @@ _FEWEST_EDGES = 10
 _LEAST_AGREEMENT = 0.7
 
 
-def add_tach(fit: Fit, recording: Recording, delay_s: float) -> bool:
+def add_tach(fit: JointFit, recording: Recording, delay_s: float) -> bool:
     """False, with the fit unchanged, if the edges keep step with no shaft."""
     times_s = [_edges_in(piece, recording.edges_s + delay_s) - delay_s for piece in fit.pieces]
     if sum(map(len, times_s)) < _FEWEST_EDGES:
@@ -47,7 +47,9 @@ def _edges_in(piece: Piece, edges_s: Floats) -> Floats:
     return edges_s[(edges_s >= time_s[0]) & (edges_s <= time_s[-1])]
 
 
-def _align(fit: Fit, times_s: list[Floats], delay_s: float, shaft: int) -> tuple[float, int, float, float]:
+def _align(
+    fit: JointFit, times_s: list[Floats], delay_s: float, shaft: int
+) -> tuple[float, int, float, float]:
     """How well this shaft keeps step with the edges, at the offset and further delay that suit it best."""
     angles_rad, speeds_hz = [], []
     for piece, time_s in zip(fit.pieces, times_s, strict=True):
@@ -60,7 +62,7 @@ def _align(fit: Fit, times_s: list[Floats], delay_s: float, shaft: int) -> tuple
     return float(abs(means[best])), shaft, float(np.angle(means[best])), float(_DELAYS_S[best])
 
 
-def _swap_shafts(fit: Fit) -> None:
+def _swap_shafts(fit: JointFit) -> None:
     """The same motion, with the other shaft counted as the first."""
     for piece in fit.pieces:
         piece.local = replace(piece.local, splines=piece.local.splines[::-1])
@@ -79,7 +81,7 @@ def _rounding_rad(piece: Piece, step_s: float) -> Floats:
     return math.tau * np.abs(speed_hz) * step_s / math.sqrt(12)
 
 
-def _jitter_rad(fit: Fit, errors_rad: list[Floats], step_s: float) -> float:
+def _jitter_rad(fit: JointFit, errors_rad: list[Floats], step_s: float) -> float:
     """The edges' scatter beyond rounding, from the half of them at which the samples fix the angle best."""
     bends = np.concatenate([np.diff(np.unwrap(error), 2) / math.sqrt(6) for error in errors_rad])
     rounding = np.concatenate([_rounding_rad(piece, step_s)[2:] for piece in fit.pieces])

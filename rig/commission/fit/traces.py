@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rig.commission.fit.solver import Fit, Piece
+from rig.commission.fit.solver import JointFit, Piece
 from rig.commission.recording import Floats
 from rig.model.oscillator import overload_of
 from rig.point import Point
 
 
-def traces(fit: Fit, tone_ratio: float) -> dict[str, Any]:
+def traces(fit: JointFit, tone_ratio: float) -> dict[str, Any]:
     """Of the piece with the largest swing on the way up, and the same on the way down."""
     passages, points = [], []
     for direction, sign in (("up", 1), ("down", -1)):

@@ -15,7 +15,7 @@ READINGS_PER_S = 10
 
 
 @dataclass(frozen=True)
-class Hold:
+class HoldSpan:
     start_s: float
     end_s: float
     target: float
@@ -40,14 +40,14 @@ def recipe_verdict(run: StoredRun) -> dict[str, Any]:
     return run.result.get("verdict") or {} if run.kind == "recipe" else {}
 
 
-def holds_of(run: StoredRun) -> list[Hold]:
+def holds_of(run: StoredRun) -> list[HoldSpan]:
     if steps := recipe_verdict(run).get("steps"):
         return [
-            Hold(step["start_s"], step["end_s"], float(step["target"].split()[0]), step["unit"])
+            HoldSpan(step["start_s"], step["end_s"], float(step["target"].split()[0]), step["unit"])
             for step in steps
         ]
     targets = [(run.head.request.get(key), unit) for key, unit in (("g", "g"), ("hz", "Hz"))]
-    return [Hold(*span, target, unit) for target, unit in targets if target for span in hold_spans_s(run)]
+    return [HoldSpan(*span, target, unit) for target, unit in targets if target for span in hold_spans_s(run)]
 
 
 def unfinished(run: StoredRun) -> Verdict | None:
@@ -71,7 +71,7 @@ def unfinished(run: StoredRun) -> Verdict | None:
     return None
 
 
-def judge(holds: list[Hold], readings: Columns, tone_ratio: float, tolerance_percent: float) -> Verdict:
+def judge(holds: list[HoldSpan], readings: Columns, tone_ratio: float, tolerance_percent: float) -> Verdict:
     """A reading that is spoiled or missing counts against the run, as one outside the tolerance does."""
     values = np.concatenate([[], *(hold.values(readings, tone_ratio)[1] for hold in holds)])
     measured = values[np.isfinite(values)]

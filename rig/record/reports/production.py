@@ -12,7 +12,7 @@ from rig.record.reports import sections
 from rig.record.reports.document import Plot, Report, Section, Table, Verdict
 from rig.record.reports.holds import (
     TOLERANCE_PERCENT,
-    Hold,
+    HoldSpan,
     describe,
     holds_of,
     judge,
@@ -63,7 +63,7 @@ def _asked(run: StoredRun) -> Iterator[tuple[str, str]]:
 
 
 def _holds(
-    holds: list[Hold],
+    holds: list[HoldSpan],
     readings: Columns,
     machine: Machine,
     tolerance_percent: float,
