@@ -13,8 +13,8 @@ class PortSpec:
     port: str
     baud: int = 9600
     framing: str = "8N1"
-    batch_s: float = 0.0
-    """How long arriving bytes may be gathered before they are handed over, to save wake-ups."""
+    streams: bool = False
+    """The device sends all the time, so its bytes may be gathered until the next beat to save wake-ups."""
 
 
 class LinkError(OSError):
@@ -23,6 +23,10 @@ class LinkError(OSError):
     def __init__(self, cause: Literal["missing", "busy", "denied", "unusable", "lost"], message: str) -> None:
         super().__init__(message)
         self.cause = cause
+
+
+def unplugged(spec: PortSpec) -> LinkError:
+    return LinkError("lost", f"{spec.port} went away: check its USB plug and cable")
 
 
 class Link(Protocol):

@@ -19,8 +19,6 @@ class TcpLink(asyncio.Protocol):
         self._on_lost = on_lost
         self._loop = asyncio.get_running_loop()
         self._closed = False
-        self._batch = bytearray()
-        self._last_byte_s = 0.0
 
     def write(self, data: bytes) -> None:
         if self._transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
@@ -37,24 +35,13 @@ class TcpLink(asyncio.Protocol):
         self._transport = cast(asyncio.Transport, transport)
 
     def data_received(self, data: bytes) -> None:
-        self._last_byte_s = self._loop.time()
-        begins_batch = not self._batch
-        self._batch += data
-        if not self._spec.batch_s:
-            self._hand_over()
-        elif begins_batch:
-            self._loop.call_later(self._spec.batch_s, self._hand_over)
+        if not self._closed:
+            self._on_bytes(data, self._loop.time())
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._hand_over()
         if not self._closed:
             self._closed = True
             self._on_lost(self._lost_error())
-
-    def _hand_over(self) -> None:
-        data, self._batch = bytes(self._batch), bytearray()
-        if data and not self._closed:
-            self._on_bytes(data, self._last_byte_s)
 
     def _lost_error(self) -> LinkError:
         return LinkError("lost", f"{self._spec.port} closed the connection: check the device and its cable")

@@ -7,18 +7,19 @@ from itertools import islice
 
 import numpy as np
 
+from drivers.beat import BLOCKS
 from drivers.sample_period import fit_period
 
 _SLOT_S = 0.1
 """Only the promptest arrival of each slot enters the fit."""
 _MEMORY_SLOTS = 300
-_RECENT_ARRIVALS = 150
+_RECENT_ARRIVALS = BLOCKS.count_in(3.0)
 _LOCK_SIGMA = 0.002
 _LOCK_EARLIEST_S = 0.7
 _LOCK_LATEST_S = 4.0
 _RESTART_SILENCE_S = 0.5
 _LARGE_LOSS_ARRIVALS = 5
-_SMALL_LOSS_ARRIVALS = 40
+_SMALL_LOSS_ARRIVALS = BLOCKS.count_in(0.8)
 _SHORTEST_STRETCH_S = 0.5
 _SLEW = 0.01
 _DRIFT_PER_S = 5e-6

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from drivers.beat import BLOCKS
 from drivers.sample_clock import SampleClock
 from drivers.sample_jumps import JumpFinder
 from drivers.sample_tach import TachEdges
@@ -15,7 +16,7 @@ from drivers.sensor_settings import AXES, SensorSettings
 from firmware_interface.codec import Codec, SampleRun
 
 _G_PER_UNIT = {"g": 1.0, "m/s2": 1 / STANDARD_GRAVITY_M_S2, "mg": 0.001, "counts": 1.0}
-_BLOCKS_KEPT = 50
+_BLOCKS_KEPT = BLOCKS.count_in(1.0)
 _GAPS_THAT_SHRED = 12
 _CAPTURE_STEP_S = 5e-6
 """How well a board times an edge against its samples: the latency of an interrupt."""
@@ -73,17 +74,19 @@ class SampleStream:
         runs = self.codec.decode(data)
         if locked:
             self._stats.bad_lines += self.codec.bad_frames - bad_frames
-            self._stats.gaps += sum(run.after_gap for run in runs)
         if not runs:
             return []
-        for position in reversed(range(len(runs))):
-            if runs[position].restarted:
-                runs, locked, inferred = runs[position:], False, 0
-                self.clock = SampleClock(self.clock.rate_hz, may_lose=not self.codec.numbers_samples)
-                self._gap_pending = self._stats.received > 0
-                break
+        taken, restart = 0, None
+        for position, run in enumerate(runs):
+            self._stats.gaps += locked and run.after_gap
+            if run.restarted:
+                taken, restart = 0, position
+            taken += run.lost_before + len(run.values)
+        if restart is not None:
+            runs, locked, inferred = runs[restart:], False, 0
+            self.clock = SampleClock(self.clock.rate_hz, may_lose=not self.codec.numbers_samples)
+            self._gap_pending = self._stats.received > 0
         self.last_sample_s = arrival_s
-        taken = sum(run.lost_before + len(run.values) for run in runs)
         missing = self.clock.observe(self._count + taken - 1, arrival_s)
         self._stats.lost += self.clock.lost - inferred
         self.next_index += missing
@@ -91,13 +94,13 @@ class SampleStream:
             self._gap_pending = True
             self._stats.gaps += 1
         blocks = []
-        for run in (part for whole in runs for part in self._split_at_jump(whole)):
+        for run in [part for whole in runs for part in self._split_at_jump(whole)]:
             self._count += run.lost_before
             if run.after_gap:
                 self._gap_times_s.append(arrival_s)
             if run.after_gap and not self.codec.numbers_samples:
                 self.clock.note_gap(self._count)
-            accel_m_s2 = run.values @ self._to_m_s2 - self._offset_m_s2
+            accel_m_s2 = run.values.dot(self._to_m_s2) - self._offset_m_s2
             self._latest.append(accel_m_s2)
             edges = self._edges(run)
             if locked:

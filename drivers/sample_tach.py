@@ -5,7 +5,9 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-_BLOCKS_REMEMBERED = 75
+from drivers.beat import BLOCKS
+
+_BLOCKS_REMEMBERED = BLOCKS.count_in(1.5)
 _NO_EDGES = np.empty(0)
 
 
@@ -19,11 +21,9 @@ class TachEdges:
 
     def find(self, levels: NDArray[np.float64], *, after_gap: bool) -> NDArray[np.float64]:
         """Where the level rises through the middle of its swing, in samples from the first of these."""
-        values = levels.tolist()
-        lowest, highest = min(values), max(values)
-        low, high = self._swing(lowest, highest)
-        previous = values[0] if after_gap or self._previous is None else self._previous
-        self._previous = values[-1]
+        low, high = self._swing(levels.item(levels.argmin()), levels.item(levels.argmax()))
+        previous = levels.item(0) if after_gap or self._previous is None else self._previous
+        self._previous = levels.item(-1)
         middle, rearm = (low + high) / 2, low + (high - low) / 3
         if after_gap:
             self._armed = False
@@ -32,16 +32,15 @@ class TachEdges:
         if (low, high) != (0, 1) and not self._is_pulse_train(levels, low, high):
             return _NO_EDGES
         edges = []
-        armed = self._armed
-        for index, value in enumerate(values):
-            if value <= rearm:
-                armed = True
-            elif armed and value > middle:
-                armed = False
-                before = values[index - 1] if index else previous
+        is_low, is_high = (levels <= rearm).tobytes(), (levels > middle).tobytes()
+        index = 0
+        while (index := (is_high if self._armed else is_low).find(True, index)) >= 0:
+            if self._armed:
+                value, before = levels.item(index), levels.item(index - 1) if index else previous
                 if before <= middle:
                     edges.append(index - (value - middle) / (value - before))
-        self._armed = armed
+            self._armed = not self._armed
+            index += 1
         return np.array(edges)
 
     def _swing(self, lowest: float, highest: float) -> tuple[float, float]:
@@ -56,5 +55,5 @@ class TachEdges:
     def _is_pulse_train(self, levels: NDArray[np.float64], low: float, high: float) -> bool:
         """Pulses keep to the ends of their swing; the noise of a shaft at rest keeps to the middle."""
         between = np.count_nonzero(np.abs(levels - (low + high) / 2) < (high - low) / 6) / len(levels)
-        self._between_share += 0.2 * (between - self._between_share)
+        self._between_share += 0.3 * (between - self._between_share)
         return bool(high - low > 0.05 * max(abs(low), abs(high)) and self._between_share < 0.35)

@@ -5,13 +5,15 @@ import math
 from collections.abc import Callable
 
 from drivers import sensor_fitness as fitness
+from drivers.beat import BLOCKS
 from drivers.link import Link, LinkError, LinkOpener, PortSpec
 from drivers.sample_stream import SampleStream, SensorStats
 from drivers.samples import SampleBlock, SensorError
 from drivers.sensor_protocols import Traits, protocol_for
 from drivers.sensor_settings import SensorSettings
 
-_BLOCK_S = 0.02
+_NEXT_CHUNK_S = 0.011
+"""How long after the beat a block waits for a chunk to end on."""
 _BOOT_S = 4.0
 """Opening the port resets an Arduino, which then takes about 2 s to send."""
 _LOCK_S = 6.0
@@ -33,7 +35,7 @@ class Sensor:
         self._protocol = protocol_for(settings)
         self._stream = SampleStream(settings, self._protocol.codec, self.stats)
         self._pending: list[bytes] = []
-        self._arrival_s = self._decoded_s = -math.inf
+        self._arrival_s = self._due_s = -math.inf
         self._timer: asyncio.TimerHandle | None = None
 
     @property
@@ -59,7 +61,7 @@ class Sensor:
         self.lost = None
         self._protocol = protocol_for(self.settings)
         self._stream = SampleStream(self.settings, self._protocol.codec, self.stats, self._stream.next_index)
-        spec = PortSpec(self.settings.port, self.settings.baud, batch_s=_BLOCK_S)
+        spec = PortSpec(self.settings.port, self.settings.baud, streams=True)
         try:
             await self._protocol.prepare(self._opener)
             self._link = await self._opener(spec, self._on_bytes, self._on_lost)
@@ -108,7 +110,7 @@ class Sensor:
                 raise self.lost
             if loop.time() > min(max(opened_s, self._stream.last_sample_s), opened_s + _LOCK_S) + _BOOT_S:
                 raise SensorError(f"Sensor {self.name} on {self.settings.port} {self._why_no_stream()}.")
-            await asyncio.sleep(_BLOCK_S)
+            await asyncio.sleep(BLOCKS.period_s)
 
     def _why_no_stream(self) -> str:
         if not self._stream.bytes_seen:
@@ -122,10 +124,10 @@ class Sensor:
     def _on_bytes(self, data: bytes, arrival_s: float) -> None:
         self._pending.append(data)
         self._arrival_s = arrival_s
-        if arrival_s - self._decoded_s >= 0.75 * _BLOCK_S:
+        if arrival_s >= self._due_s - 0.001:
             self._decode()
         elif self._timer is None:
-            self._timer = asyncio.get_running_loop().call_later(0.75 * _BLOCK_S, self._decode)
+            self._timer = asyncio.get_running_loop().call_at(self._due_s + _NEXT_CHUNK_S, self._decode)
 
     def _decode(self) -> None:
         if self._timer:
@@ -133,7 +135,7 @@ class Sensor:
             self._timer = None
         data = b"".join(self._pending)
         self._pending.clear()
-        self._decoded_s = self._arrival_s
+        self._due_s = BLOCKS.after(self._arrival_s)
         blocks = self._stream.feed(data, self._arrival_s)
         if blocks:
             self.last_sample_s = self._arrival_s

@@ -149,12 +149,12 @@ def test_each_way_of_not_opening_has_its_cause(tmp_path):
 
 
 @needs_ptys
-@pytest.mark.parametrize("batch_s", [0, 0.01])
-def test_a_serial_link_delivers_every_byte_and_reports_its_loss(batch_s):
+@pytest.mark.parametrize("streams", [False, True])
+def test_a_serial_link_delivers_every_byte_and_reports_its_loss(streams):
     async def main():
         events = asyncio.Queue()
         with pty() as (master, path):
-            spec = PortSpec(path, batch_s=batch_s)
+            spec = PortSpec(path, streams=streams)
             link = await open_link(spec, lambda data, _: events.put_nowait(data), events.put_nowait)
             os.write(master, bytes(range(256)))
             received = b""

@@ -54,7 +54,7 @@ def test_blocks_carry_the_true_motion_on_the_true_clock(keys):
     assert tone_of(blocks) == pytest.approx((1, 4, 170), abs=0.01, rel=0.002)
     assert tone_of(blocks, 1)[:2] == pytest.approx((0, 0.5), abs=0.005)
     assert all(b.first_index == a.first_index + len(a.accel_m_s2) for a, b in pairwise(blocks))
-    assert 140 < len(blocks) < 160
+    assert 85 < len(blocks) < 95
     assert (sensor.stats.lost, sensor.stats.gaps, sensor.problems(52)) == (0, 0, [])
 
 

@@ -9,7 +9,7 @@ NOISE = np.random.default_rng(1).normal(size=len(TURNS))
 PULSES = (TURNS % 1 < 0.2).astype(float)
 
 
-def edges_of(levels, block=64):
+def edges_of(levels, block=107):
     finder = TachEdges()
     starts = range(0, len(levels), block)
     return np.concatenate([finder.find(levels[n : n + block], after_gap=False) + n for n in starts])
@@ -25,7 +25,7 @@ def edges_of(levels, block=64):
     ],
     ids=["digital", "volts", "counts", "sine"],
 )
-@pytest.mark.parametrize("block", [17, 64])
+@pytest.mark.parametrize("block", [17, 107])
 def test_one_edge_a_turn_and_none_late_on_average(levels, block):
     edges = edges_of(levels, block)
     turns = edges[edges > 600] * 47 / 3200 + 0.5
@@ -46,7 +46,7 @@ def test_one_wild_level_does_not_hide_the_pulses():
 
 def jumps_in(signal):
     finder = JumpFinder()
-    found = ((n, finder.find(signal[n : n + 64], after_gap=False)) for n in range(0, len(signal), 64))
+    found = ((n, finder.find(signal[n : n + 100], after_gap=False)) for n in range(0, len(signal), 100))
     return [n + at for n, at in found if at is not None]
 
 

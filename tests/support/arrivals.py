@@ -4,10 +4,10 @@ import numpy as np
 
 # name: (time between reads, mean delay, share of reads that are held up by 5 to 40 ms, timer tick)
 HOSTS = {
-    "quiet": (0.02, 0.0002, 0.0, 0.0),
-    "busy": (0.02, 0.003, 0.1, 0.0),
+    "quiet": (0.1 / 3, 0.0002, 0.0, 0.0),
+    "busy": (0.1 / 3, 0.003, 0.1, 0.0),
     "bursts of 0.1 s": (0.1, 0.001, 0.05, 0.0),
-    "coarse timer": (0.021, 0.001, 0.0, 0.015625),
+    "coarse timer": (0.034, 0.001, 0.0, 0.015625),
 }
 
 

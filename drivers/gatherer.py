@@ -1,0 +1,142 @@
+"""One thread that empties every streaming port on the beat, so that a busy loop loses no bytes or times.
+
+Each batch ends on bytes that have only just come, which makes its time stamp that of a real arrival.
+"""
+
+import asyncio
+import os
+import select
+import threading
+import time
+from collections.abc import Callable, Iterable
+
+from drivers.beat import BLOCKS
+from drivers.link import OnBytes
+
+_WAIT_FOR_OTHERS_S = 0.011
+"""How long after the beat a finished batch waits, to reach the loop together with the others."""
+_TTY_BUFFER_BYTES = 4095
+_LARGEST_BATCH_BYTES = 1 << 16
+
+
+class Stream:
+    """A non-blocking descriptor that is read until `close`. Both callbacks come on the loop."""
+
+    def __init__(self, descriptor: int, on_bytes: OnBytes, on_end: Callable[[], None]) -> None:
+        self.is_open = True
+        self.has_ended = False
+        self._descriptor = descriptor
+        self._on_bytes, self._on_end = on_bytes, on_end
+        self._loop = asyncio.get_running_loop()
+        self._gathered = b""
+        self._seen_s = 0.0
+        self._reading = threading.Lock()
+        self._gatherer = _gatherers.get(self._loop) or _Gatherer(self._loop)
+        self._gatherer.add(self)
+
+    def fileno(self) -> int:
+        return self._descriptor
+
+    def close(self) -> None:
+        """The descriptor is not read again, so its owner may close it."""
+        with self._reading:
+            self.is_open = False
+        self._gatherer.remove(self)
+
+    def drain(self, *, is_ready: bool) -> None:
+        before = len(self._gathered)
+        with self._reading:
+            try:
+                while self.is_open and len(self._gathered) < before + _LARGEST_BATCH_BYTES:
+                    chunk = os.read(self._descriptor, _LARGEST_BATCH_BYTES)
+                    self._gathered += chunk
+                    if len(chunk) < _TTY_BUFFER_BYTES:
+                        break
+            except BlockingIOError:
+                is_ready = False
+            except OSError:
+                self.has_ended = True
+        if len(self._gathered) > before:
+            self._seen_s = self._loop.time()
+        elif is_ready:  # A port that is ready and has nothing to give has hung up.
+            self.has_ended = True
+
+    def take(self) -> list[Callable[[], None]]:
+        """What the loop has yet to do for this stream."""
+        data, self._gathered, seen_s, has_ended = self._gathered, b"", self._seen_s, self.has_ended
+
+        def hand_over() -> None:
+            if data and self.is_open:
+                self._on_bytes(data, seen_s)
+            if has_ended and self.is_open:
+                self._on_end()
+
+        return [hand_over] if data or has_ended else []
+
+
+class _Gatherer:
+    def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
+        self._loop = loop
+        self._streams: list[Stream] = []
+
+    def add(self, stream: Stream) -> None:
+        self._streams = [*self._streams, stream]
+        if len(self._streams) == 1:
+            _gatherers[self._loop] = self
+            threading.Thread(target=self._work, name="gatherer", daemon=True).start()
+
+    def remove(self, stream: Stream) -> None:
+        self._streams = [other for other in self._streams if other is not stream]
+        if not self._streams and _gatherers.get(self._loop) is self:
+            del _gatherers[self._loop]
+
+    def _work(self) -> None:
+        beat_s = self._loop.time()
+        while self._streams and not self._loop.is_closed():
+            now_s = self._loop.time()
+            if now_s < beat_s:
+                time.sleep(beat_s - now_s)
+            beat_s = self._gather([stream for stream in self._streams if not stream.has_ended])
+
+    def _gather(self, awaited: list[Stream]) -> float:
+        """Hand over one batch of each stream. Returns when the next is due."""
+        now_s = self._loop.time()
+        together_s, next_beat_s = now_s + _WAIT_FOR_OTHERS_S, BLOCKS.after(now_s)
+        for stream in awaited:
+            stream.drain(is_ready=False)
+        finished: list[Stream] = []
+        while awaited and now_s < next_beat_s:
+            for stream in _ready(
+                awaited, (min(together_s, next_beat_s) if finished else next_beat_s) - now_s
+            ):
+                stream.drain(is_ready=True)
+                awaited.remove(stream)
+                finished.append(stream)
+            now_s = self._loop.time()
+            if awaited and now_s >= together_s:
+                self._post(finished)
+                finished = []
+        self._post(finished + awaited)
+        return next_beat_s
+
+    def _post(self, streams: Iterable[Stream]) -> None:
+        if jobs := [job for stream in streams for job in stream.take()]:
+            try:
+                self._loop.call_soon_threadsafe(self._schedule, jobs)
+            except RuntimeError:  # The loop has ended.
+                return
+
+    def _schedule(self, jobs: Iterable[Callable[[], None]]) -> None:
+        """One by one, so that an error in one costs the others nothing."""
+        for job in jobs:
+            self._loop.call_soon(job)
+
+
+def _ready(streams: list[Stream], timeout_s: float) -> list[Stream]:
+    try:
+        return select.select(streams, [], [], max(timeout_s, 0.0))[0]
+    except OSError:  # One was closed meanwhile.
+        return [stream for stream in streams if not stream.is_open]
+
+
+_gatherers: dict[asyncio.AbstractEventLoop, _Gatherer] = {}
