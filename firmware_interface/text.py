@@ -8,18 +8,20 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from firmware_interface.codec import SampleRun
 
 _TO_SPACES_AND_NEWLINES = bytes.maketrans(b",;\t\r", b"   \n")
 _ANY_NUMBER = rb"[-+]?+(?:\d{1,20}+(?:\.\d*+)?+|\.\d++)(?:[eE][-+]?+\d\d?+)?+"
-_PLAIN_NUMBER = re.compile(rb"[-+]?\d+(\.\d+)?")
+_PLAIN_NUMBER = re.compile(rb"[-+]?\d+(?:\.(\d+))?")
 _DEBRIS = re.compile(rb"\d+(?:\.\d*)?")
 _MESSAGE = re.compile(rb"[ #*\[]*[A-Za-z]{3}[ -~]*\n")
 _NUMBER_START = re.compile(rb" *[-+.\d]")
 _LONGEST_LINE = 1024
 _LINES_TO_LEARN = 100
 _MISFITS_TO_UNLEARN = 3
+_MOST_DECIMALS_AS_INTEGER = 9
 
 
 def _lines_of(numbers: Sequence[bytes]) -> re.Pattern[bytes]:
@@ -27,11 +29,16 @@ def _lines_of(numbers: Sequence[bytes]) -> re.Pattern[bytes]:
     return re.compile(rb"(?: *+(?:" + rb" ++".join(numbers) + rb" *+)?+\n++)*+")
 
 
-def _form_of(number: bytes) -> bytes:
+def _decimals_of(number: bytes) -> int | None:
+    """None for a number that is not written plainly."""
     plain = _PLAIN_NUMBER.fullmatch(number)
-    if plain is None:
+    return None if plain is None else len(plain[1] or b"")
+
+
+def _number_with(decimals: int | None) -> bytes:
+    if decimals is None:
         return _ANY_NUMBER
-    return rb"[-+]?+\d{1,20}+" + (rb"\.\d{%d}" % (len(plain[1]) - 1) if plain[1] else b"")
+    return rb"[-+]?+\d{1,20}+" + (rb"\." + rb"\d" * decimals if decimals else b"")
 
 
 class TextCodec:
@@ -42,7 +49,9 @@ class TextCodec:
         self.bad_frames = 0
         self.last_bad_line = b""
         self._any_lines = self._usual_lines = _lines_of([_ANY_NUMBER] * len(columns))
-        self._forms: list[set[bytes]] = [set() for _ in columns]
+        self._decimals_seen: list[set[int | None]] = [set() for _ in columns]
+        self._divisors: NDArray[np.float64] | None = None
+        """Set while every column is known to keep its count of decimals."""
         self._lines_to_learn = _LINES_TO_LEARN
         self._misfits = 0
         self._lines_since_misfit = 0
@@ -78,13 +87,14 @@ class TextCodec:
 
     def _parse(self, lines: bytes) -> SampleRun | None:
         width = len(self.columns)
-        numbers = lines.split()
+        values = self._values(lines)
+        skipped = int(self._distrust_next and len(values) > 0)
         after_gap = False
-        if self._distrust_next and numbers:
-            del numbers[:width]
+        if skipped:
+            values = values[1:]
             self._numbers_lost += width
             self._distrust_next = False
-        if not numbers:
+        if not len(values):
             return None
         lost = 0
         if self._numbers_lost:
@@ -92,20 +102,31 @@ class TextCodec:
             lost = round(self._numbers_lost / width + 0.01) if self._started else 0
             self._numbers_lost = 0
         self._started = True
-        self._lines_since_misfit += len(numbers) // width
+        self._lines_since_misfit += len(values)
         if self._lines_to_learn > 0:
-            self._learn(numbers[: width * self._lines_to_learn])
-        values = np.fromiter(map(float, numbers), float, len(numbers)).reshape(-1, width)
+            self._learn(lines.split()[width * skipped :][: width * self._lines_to_learn])
         return SampleRun(values, after_gap, lost)
+
+    def _values(self, lines: bytes) -> NDArray[np.float64]:
+        if self._divisors is None or lines.isspace():
+            numbers = lines.split()
+            return np.fromiter(map(float, numbers), float, len(numbers)).reshape(-1, len(self.columns))
+        # Integers parse six times as fast, and the division rounds just as float() does.
+        digits = np.fromstring(lines.replace(b".", b""), np.int64, sep=" ")
+        return digits.reshape(-1, len(self.columns)) / self._divisors
 
     def _learn(self, numbers: list[bytes]) -> None:
         width = len(self.columns)
-        for column, forms in enumerate(self._forms):
-            forms.update(map(_form_of, numbers[column::width]))
+        for column, seen in enumerate(self._decimals_seen):
+            seen.update(map(_decimals_of, numbers[column::width]))
         self._lines_to_learn -= len(numbers) // width
-        if self._lines_to_learn <= 0:
-            usual = [next(iter(forms)) if len(forms) == 1 else _ANY_NUMBER for forms in self._forms]
-            self._usual_lines = _lines_of(usual)
+        if self._lines_to_learn > 0:
+            return
+        usual = [next(iter(seen)) if len(seen) == 1 else None for seen in self._decimals_seen]
+        self._usual_lines = _lines_of([_number_with(decimals) for decimals in usual])
+        fixed = [count for count in usual if count is not None and count <= _MOST_DECIMALS_AS_INTEGER]
+        if len(fixed) == width:
+            self._divisors = np.array([float(10**count) for count in fixed])
 
     def _reject(self, line: bytes) -> None:
         self.bad_frames += 1
@@ -130,4 +151,4 @@ class TextCodec:
         self._misfits = self._misfits + 1 if self._lines_since_misfit < _LINES_TO_LEARN else 1
         self._lines_since_misfit = 0
         if self._misfits >= _MISFITS_TO_UNLEARN:
-            self._usual_lines = self._any_lines
+            self._usual_lines, self._divisors = self._any_lines, None
