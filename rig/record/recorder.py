@@ -25,7 +25,7 @@ from rig.record.rows import Row, RunHead, storable, to_row
 from rig.record.store.ledger import HOUR_S, Ledger
 from rig.record.store.run_format import SUFFIX
 from rig.record.store.run_writer import RunWriter
-from rig.record.threads import NetworkThread, in_background, within
+from rig.record.threads import NetworkServices, in_background, within
 from rig.telemetry import Event, Reason, RunResult, Telemetry
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ class Recorder:
         self._start_noted: Future[None] | None = None
         self._warnings: list[str] = []
         self._influx: InfluxSink | None = None
-        self._network: NetworkThread | None = None
+        self._network: NetworkServices | None = None
         self.mqtt = MqttSink(self._config, self._host, simulated=simulated) if self._config.mqtt else None
 
     async def open(self) -> None:
@@ -86,7 +86,7 @@ class Recorder:
         if self.mqtt:
             await asyncio.to_thread(_load_client, "rig.record.mqtt.client")
         if services := [sink.serve for sink in (self._influx, self.mqtt) if sink]:
-            self._network = NetworkThread(services)
+            self._network = NetworkServices(services)
 
     def begin_run(self, kind: str, request: Mapping[str, Any], *, label: str = "", notes: str = "") -> str:
         """The wall clock is read here only, so a step in it cannot bend a run's times."""

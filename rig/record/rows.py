@@ -1,13 +1,13 @@
 """Telemetry as the flat rows that the store keeps and InfluxDB is sent."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from pydantic_core import to_json
+
 from drivers.drive_state import DriveStatus
-from rig.point import Point
 from rig.strict_json import plain
 from rig.telemetry import Event, Reading, Status
 
@@ -60,33 +60,44 @@ def storable(value: Any) -> Any:
     return plain(value, lambda text: str(text).encode(errors="replace").decode())
 
 
+def json_bytes(value: Mapping[str, Any]) -> bytes:
+    """`storable` as compact UTF-8. pydantic's encoder writes numbers ten times as fast as `json`."""
+    try:
+        return to_json(value, inf_nan_mode="null")
+    except ValueError:
+        return to_json(storable(value))
+
+
 def _number(value: float | None) -> float | None:
     return float(value) if value is not None and math.isfinite(value) else None
 
 
-def _point_columns(point: Point, prefix: str = "") -> dict[str, float | None]:
-    return {prefix + key: _number(value) for key, value in point.to_json().items()}
-
-
 def _reading_columns(reading: Reading, origin_s: float) -> dict[str, Any]:
-    measurement = reading.measurement
-    model = _point_columns(reading.model, "model_")
-    del model["model_frequency_hz"]  # it is the measured one
+    measurement, model = reading.measurement, reading.model
+    value, sigma = measurement.value, measurement.sigma
     return {
         "sensor": reading.sensor,
         "state": reading.state,
         "middle_s": _number(measurement.time_s - origin_s),
         "window_s": _number(measurement.window_s),
         "flags": " ".join(sorted(measurement.flags)),
-        **_point_columns(measurement.value),
-        **_point_columns(measurement.sigma, "sigma_"),
-        **model,
+        "frequency_hz": _number(value.frequency_hz),
+        "overload_g": _number(value.overload_g),
+        "amplitude_mm": _number(value.amplitude_mm),
+        "phase_deg": _number(value.phase_deg),
+        "sigma_frequency_hz": _number(sigma.frequency_hz),
+        "sigma_overload_g": _number(sigma.overload_g),
+        "sigma_amplitude_mm": _number(sigma.amplitude_mm),
+        "sigma_phase_deg": _number(sigma.phase_deg),
+        "model_overload_g": _number(model.overload_g),
+        "model_amplitude_mm": _number(model.amplitude_mm),
+        "model_phase_deg": _number(model.phase_deg),
         "peak_g": _number(measurement.peak_g),
         "rms_g": _number(measurement.rms_g),
         "distortion": _number(measurement.distortion),
         "ramp_hz_per_s": _number(measurement.ramp_hz_per_s),
         "sideways_mm": _number(measurement.sideways_mm),
-        "implied": json.dumps(storable(reading.implied), separators=(",", ":")) if reading.implied else None,
+        "implied": json_bytes(reading.implied).decode() if reading.implied else None,
     }
 
 

@@ -4,9 +4,11 @@ import asyncio
 import logging
 import threading
 from collections.abc import Callable, Coroutine, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
 from typing import Any, TypeVar
+
+from drivers.beat import NETWORK
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -42,31 +44,38 @@ def network_loop() -> asyncio.AbstractEventLoop:
     return loop
 
 
-class NetworkThread:
-    """Runs services on a real-time loop of their own, out of the control loop's way."""
+@cache
+def _shared_loop() -> asyncio.AbstractEventLoop:
+    loop = network_loop()
+    threading.Thread(target=loop.run_forever, name="network", daemon=True).start()
+    return loop
+
+
+async def next_network_beat() -> None:
+    """Services look for work on one beat, so that the thread wakes once for all of them."""
+    now_s = asyncio.get_running_loop().time()
+    await asyncio.sleep(NETWORK.after(now_s) - now_s)
+
+
+class NetworkServices:
+    """Runs services out of the control loop's way, on one real-time loop that all rigs share."""
 
     def __init__(self, services: Sequence[Callable[[], Coroutine[Any, Any, None]]]) -> None:
-        self._loop = network_loop()
+        self._loop = _shared_loop()
         self._stop = asyncio.Event()
-        self._thread = threading.Thread(target=self._work, args=(services,), name="network", daemon=True)
-        self._thread.start()
+        self._served = asyncio.run_coroutine_threadsafe(self._serve(services), self._loop)
 
     def stop(self, timeout_s: float) -> None:
         """Cancel the services and wait for them. Blocks."""
-        with suppress(RuntimeError):
-            self._loop.call_soon_threadsafe(self._stop.set)
-        self._thread.join(timeout_s)
+        self._loop.call_soon_threadsafe(self._stop.set)
+        wait([self._served], timeout_s)
 
-    def _work(self, services: Sequence[Callable[[], Coroutine[Any, Any, None]]]) -> None:
-        async def serve() -> None:
-            tasks = [asyncio.create_task(service()) for service in services]
-            await self._stop.wait()
-            # A cancellation that meets a reply can be swallowed inside the clients, so it is repeated.
-            while running := [task for task in tasks if task.cancel()]:
-                await asyncio.wait(running, timeout=0.5)
-            for task in tasks:
-                if not task.cancelled() and task.exception():
-                    log.error("A network service failed", exc_info=task.exception())
-
-        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
-            runner.run(serve())
+    async def _serve(self, services: Sequence[Callable[[], Coroutine[Any, Any, None]]]) -> None:
+        tasks = [asyncio.create_task(service()) for service in services]
+        await self._stop.wait()
+        # A cancellation that meets a reply can be swallowed inside the clients, so it is repeated.
+        while running := [task for task in tasks if task.cancel()]:
+            await asyncio.wait(running, timeout=0.5)
+        for task in tasks:
+            if not task.cancelled() and task.exception():
+                log.error("A network service failed", exc_info=task.exception())

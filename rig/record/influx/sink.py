@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from drivers.beat import NETWORK
 from rig.config.schema import RigConfig
 from rig.errors import RigError
 from rig.record.host import Host, RejectedError, ServiceError, WriteLines
@@ -17,17 +18,17 @@ from rig.record.rows import Row, RunHead
 from rig.record.store.ledger import Delivery, Ledger
 from rig.record.store.run_format import SUFFIX
 from rig.record.stored_run import StoredRun
+from rig.record.threads import next_network_beat
 
 log = logging.getLogger(__name__)
 
-SEND_EVERY_S = 0.5
+SEND_EVERY_S = 1.0
 REPLY_WITHIN_S = 5.0
 LONGEST_RETRY_S = 2.0
 BATCH_ROWS = 500
 ROWS_IN_MEMORY = 4000
-_ROWS_BETWEEN_PAUSES = 20
+_ROWS_BETWEEN_PAUSES = 100
 _MARK_EVERY_S = 30.0
-_LOOK_EVERY_S = 0.1
 
 
 class Feed:
@@ -88,8 +89,9 @@ class Feed:
         """With pauses, or a long backlog would keep the GIL from the control loop for 5 ms at every turn."""
         lines = []
         for start in range(0, len(rows), _ROWS_BETWEEN_PAUSES):
+            if start:
+                await asyncio.sleep(0.001)
             lines += [to_line(self.head, row) for row in rows[start : start + _ROWS_BETWEEN_PAUSES]]
-            await asyncio.sleep(0.001)
         return lines
 
     async def _next_rows(self) -> tuple[list[Row], int]:
@@ -188,10 +190,10 @@ class InfluxSink:
 
     async def _pause(self, seconds: float) -> None:
         """Cut short by the end of a run, which somebody is waiting for."""
-        for _ in range(round(seconds / _LOOK_EVERY_S)):
+        for _ in range(NETWORK.count_in(seconds)):
             if any(feed.ended and not feed.settled.is_set() for feed in tuple(self._feeds)):
                 return
-            await asyncio.sleep(_LOOK_EVERY_S)
+            await next_network_beat()
 
     async def _mark(self, feed: Feed) -> None:
         """A mark that fails, or comes late, only means that some points are sent twice."""

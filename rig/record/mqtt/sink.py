@@ -1,20 +1,20 @@
 """Publishes a rig's readings, events and state to an MQTT broker, and hands on what is sent to the rig."""
 
 import asyncio
-import json
 import logging
 import secrets
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from rig.config.schema import RigConfig
 from rig.record.host import Broker, Host, Message, ServiceError
 from rig.record.redaction import redact, secrets_of
-from rig.record.rows import storable
+from rig.record.rows import json_bytes
+from rig.record.threads import next_network_beat
 from rig.telemetry import Event, Reading, Status, reading_details
 
 log = logging.getLogger(__name__)
@@ -23,10 +23,10 @@ MOST_QUEUED = 2000
 STATE_EVERY_S = 5.0
 REPLY_WITHIN_S = 3.0
 LONGEST_RETRY_S = 4.0
-_LOOK_EVERY_S = 0.05
 _AT_ONCE = 100
 
 
+@lru_cache(maxsize=64)
 def topic_level(name: str) -> str:
     """A name as one level of a topic, with the signs that MQTT gives a meaning percent-encoded."""
     return "".join(
@@ -37,8 +37,7 @@ def topic_level(name: str) -> str:
     )
 
 
-@dataclass(frozen=True)
-class _Outgoing:
+class _Outgoing(NamedTuple):
     subtopic: str
     body: Mapping[str, Any]
     retained: bool = False
@@ -129,7 +128,7 @@ class MqttSink:
         while not self._closing or self._queue:
             if not (self._queue or self._state or self._handlers):
                 self._settled.set()
-                await asyncio.sleep(_LOOK_EVERY_S)
+                await next_network_beat()
                 continue
             try:
                 async with self._host.connect_broker(self._config, self._client_name, will) as broker:
@@ -182,7 +181,7 @@ class MqttSink:
                 self._put(self._state)
             if not self._queue:
                 self._settled.set()
-                await asyncio.sleep(_LOOK_EVERY_S)
+                await next_network_beat()
             elif any(item.subtopic == "state" for item in await self._send_batch(broker)):
                 state_due_s = loop.time() + STATE_EVERY_S
 
@@ -193,9 +192,7 @@ class MqttSink:
         try:
             async with asyncio.timeout(REPLY_WITHIN_S):
                 sends = [broker.publish(self._encode(item), confirmed=not item.perishable) for item in batch]
-                for outcome in await asyncio.gather(*sends, return_exceptions=True):
-                    if outcome is not None:
-                        raise outcome
+                await _all_of(sends)
         except BaseException:
             with self._guard:
                 self._queue.extendleft(reversed(batch))
@@ -222,8 +219,17 @@ class MqttSink:
             self._queue = deque(kept + states[-1:])
 
     def _encode(self, item: _Outgoing) -> Message:
-        payload = json.dumps(storable({**self._identity, **item.body}), ensure_ascii=False)
-        return Message(f"{self.topic}/{item.subtopic}", payload.encode(), item.retained)
+        payload = json_bytes({**self._identity, **item.body})
+        return Message(f"{self.topic}/{item.subtopic}", payload, item.retained)
+
+
+async def _all_of(sends: list[Coroutine[Any, Any, None]]) -> None:
+    if len(sends) == 1:
+        await sends[0]  # The usual case, and no task is needed for it.
+        return
+    for outcome in await asyncio.gather(*sends, return_exceptions=True):
+        if outcome is not None:
+            raise outcome
 
 
 def _offline(reason: object) -> _Outgoing:

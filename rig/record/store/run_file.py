@@ -17,7 +17,7 @@ from rig.record.rows import Row, RunHead
 from rig.record.store.run_format import SCHEMA, lock_path
 from rig.record.store.sample_codec import pack
 
-_LONGEST_CHUNK_S = 0.5
+_LONGEST_CHUNK_S = 0.7
 _MOST_VALUES_IN_A_STATEMENT = 999  # the limit of older SQLite builds
 
 

@@ -16,7 +16,7 @@ from rig.record.store.run_file import RunFile
 
 log = logging.getLogger(__name__)
 
-COMMIT_EVERY_S = 0.4
+COMMIT_EVERY_S = 0.6
 MOST_QUEUED_BYTES = 24_000_000
 _ROOM_FOR_EVENTS_BYTES = 1_000_000
 _HURRY_BYTES = 1_000_000

@@ -14,12 +14,16 @@ _LARGEST_M_S2 = 1e12  # keeps differences inside 64 bits
 
 def pack(accel_m_s2: NDArray[np.float64], likely_step_m_s2: float | None = None) -> tuple[float, bytes]:
     """The step and the bytes. Nothing is lost where the sensor's own step is found."""
-    by_axis = np.nan_to_num(accel_m_s2.T).clip(-_LARGEST_M_S2, _LARGEST_M_S2)
+    by_axis = np.ascontiguousarray(accel_m_s2.T)
+    if not np.abs(by_axis).max() <= _LARGEST_M_S2:
+        by_axis = np.nan_to_num(by_axis).clip(-_LARGEST_M_S2, _LARGEST_M_S2)
     step = next(
         (step for step in _candidate_steps(by_axis, likely_step_m_s2) if _are_multiples(by_axis, step)),
         FINEST_STEP_M_S2,
     )
-    differences = np.diff(np.rint(by_axis / step).astype(np.int64), axis=1, prepend=0).ravel()
+    steps = np.rint(by_axis / step).astype(np.int64)
+    differences = steps.copy()
+    differences[:, 1:] -= steps[:, :-1]
     zigzag = ((differences << 1) ^ (differences >> 63)).astype("<u8")
     width = max(1, (int(zigzag.max()).bit_length() + 7) // 8)
     planes = zigzag.view(np.uint8).reshape(-1, 8)[:, :width].T
