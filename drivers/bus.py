@@ -35,6 +35,9 @@ class Manner(enum.Enum):
     PATIENT = "waits for a late reply too, while the bus serves others"
 
 
+_URGENT = (Manner.STOP, Manner.IN_STEP)
+
+
 @dataclass(eq=False)
 class _Job:
     choices: Sequence[Request]
@@ -95,11 +98,14 @@ class Bus:
         `still_wanted` is asked at the moment of sending. Raises NoReplyError or RejectedError.
         """
         self.unit(choices[0].unit)
-        await self.open()
+        if self._link is None:
+            await self.open()
         loop = asyncio.get_running_loop()
         job = _Job(choices, manner, still_wanted, loop.create_future(), loop.time() + BLOCKED_WAIT_S)
         self._queue.append(job)
-        self._pump()
+        # A poll changes nothing for a bus that is awaiting a reply, and is looked at when that ends.
+        if self._current is None or manner in _URGENT:
+            self._pump()
         return await job.outcome
 
     async def open(self) -> None:
@@ -164,6 +170,9 @@ class Bus:
 
     def _send_next(self, now_s: float) -> float:
         """Send a request if one may go now. Returns when to try again."""
+        if not self._queue and self._current is None:
+            self._ready_since_s = math.inf
+            return math.inf
         self._drop_unwanted_jobs()
         stops = [job for job in self._queue if job.manner is Manner.STOP]
         if self._current is not None:
@@ -176,9 +185,7 @@ class Bus:
             job = min(stops, key=lambda stop: self._unit_of(stop).gap_s)
             return self._send_after_gap(job, job.choices[0], now_s)
         wake_s = math.inf
-        for job in sorted(
-            self._queue, key=lambda job: (not self._is_in_step(job), self._unit_of(job).asked_s)
-        ):
+        for job in sorted(self._queue, key=self._rank):
             unit = self._unit_of(job)
             rest_ends_s = unit.asked_s + ABSENT_UNIT_PERIOD_S
             if unit.misses_in_a_row >= MISSES_OF_ABSENT_UNIT and now_s < rest_ends_s:
@@ -237,11 +244,18 @@ class Bus:
         self._unanswered_since_s = min(self._unanswered_since_s, now_s)
         assert self._link is not None  # Losing the link empties the queue.
         self._link.write(frame)
-        return self._punctual_reply_s(self._current) if self._queue else self._current.timeout_s
+        is_pressed = any(job.manner in _URGENT for job in self._queue)
+        return self._punctual_reply_s(self._current) if is_pressed else self._current.timeout_s
 
     def _unambiguous_choice(self, job: _Job) -> Request | None:
         patient = job.manner is Manner.PATIENT
-        return next((one for one in job.choices if not self._ledger.is_ambiguous(one, patient)), None)
+        for request in job.choices:
+            if not self._ledger.is_ambiguous(request, patient):
+                return request
+        return None
+
+    def _rank(self, job: _Job) -> tuple[bool, float]:
+        return not self._is_in_step(job), self._unit_of(job).asked_s
 
     def _is_in_step(self, job: _Job) -> bool:
         """A drive that keeps missing loses the privilege, so that it cannot crowd out the others."""

@@ -1,11 +1,13 @@
 """Modbus requests, and their frames on each kind of wire.
 
-pymodbus encodes, decodes and checks. Finding a frame among stray bytes is done here, because its framers
-drop a good frame together with the garbage before it.
+pymodbus encodes and checks. Finding a frame among stray bytes is done here, because its framers drop
+a good frame together with the garbage before it.
 """
 
+import struct
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 from pymodbus.framer import FramerAscii, FramerBase, FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
@@ -35,26 +37,28 @@ class Request:
     is_ping: bool = False
     """A read whose values nobody uses, so that it may go out while a reply of its shape is still owed."""
 
-    @property
+    @cached_property
     def is_read(self) -> bool:
         return not self.values
 
-    @property
+    @cached_property
     def pdu(self) -> bytes:
-        return _encode_pdu(self.function, self.address, self.count, self.values)
+        message = _REQUESTS[self.function](
+            address=self.address, count=self.count, registers=list(self.values)
+        )
+        return bytes([self.function]) + _CODEC.encode(message)
 
-    @property
+    @cached_property
     def reply_shape(self) -> bytes:
         """How the reply's PDU begins: on a serial line, all that ties it to this request."""
         return bytes([self.function, 2 * self.count]) if self.is_read else self.pdu[:5]
 
-    @property
+    @cached_property
     def reply_pdu_bytes(self) -> int:
         return 2 + 2 * self.count if self.is_read else 5
 
 
-@dataclass(frozen=True)
-class Frame:
+class Frame(NamedTuple):
     unit: int
     transaction: int
     pdu: bytes
@@ -66,7 +70,7 @@ class Frame:
 
     @property
     def registers(self) -> tuple[int, ...]:
-        return tuple(_CODEC.decode(self.pdu).registers)
+        return struct.unpack_from(f">{self.pdu[1] // 2}H", self.pdu, 2)
 
 
 class Framing:
@@ -74,13 +78,15 @@ class Framing:
         self.wire = wire
         framers: dict[Wire, type[FramerBase]] = {"rtu": FramerRTU, "ascii": FramerAscii, "tcp": FramerSocket}
         self._framer = framers[wire](_CODEC)
+        # A steady drive is asked, and answers, the same again and again.
+        self._frame = lru_cache(maxsize=64)(self._framer.encode)
 
     def next_transaction(self, last: int) -> int:
         """Always 0 on a wire that has no transaction numbers."""
         return self._framer.next_transaction_id(last)
 
     def encode(self, request: Request, transaction: int) -> bytes:
-        return self._framer.encode(request.pdu, request.unit, transaction)
+        return self._frame(request.pdu, request.unit, transaction)
 
     def serial_bytes(self, pdu_bytes: int) -> int:
         """A frame's length on the serial line, which for TCP is the one behind a gateway."""
@@ -105,7 +111,7 @@ class Framing:
         unit, pdu = data[pdu_start - 1], data[pdu_start:pdu_end]
         transaction = int.from_bytes(data[start : start + 2]) if self.wire == "tcp" else 0
         # Encoding it again checks the CRC, or the protocol and length fields.
-        whole = self._framer.encode(pdu, unit, transaction)
+        whole = self._frame(pdu, unit, transaction)
         return Frame(unit, transaction, pdu, len(whole)) if data.startswith(whole, start) else None
 
     def _ascii_at(self, data: bytes, start: int) -> Frame | None:
@@ -116,12 +122,6 @@ class Framing:
             return None
         _, unit, _, pdu = self._framer.decode(line)
         return Frame(unit, 0, pdu, len(line)) if pdu and len(pdu) == _reply_pdu_bytes(pdu[:2]) else None
-
-
-@lru_cache(maxsize=256)
-def _encode_pdu(function: int, address: int, count: int, values: tuple[int, ...]) -> bytes:
-    message = _REQUESTS[function](address=address, count=count, registers=list(values))
-    return bytes([function]) + _CODEC.encode(message)
 
 
 def _reply_pdu_bytes(head: bytes) -> int:

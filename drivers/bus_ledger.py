@@ -9,6 +9,7 @@ import asyncio
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from drivers.bus_framing import EXCEPTION_FLAG, WRITE_ONE, Frame, Framing, Request
 from drivers.bus_unit import Unit
@@ -25,8 +26,7 @@ FRAGMENT_LIFE_S = 0.025
 """Longer than the 16 ms for which a USB adapter may hold back part of a frame."""
 
 
-@dataclass(frozen=True)
-class Reply:
+class Reply(NamedTuple):
     request: Request
     registers: tuple[int, ...]
     time_s: float
@@ -85,7 +85,7 @@ class Ledger:
 
         A patient read, which is for settings, may be repeated: either reply holds the same registers.
         """
-        if self._framing.wire == "tcp" or request.is_ping or not request.is_read:
+        if not self.open or self._framing.wire == "tcp" or request.is_ping or not request.is_read:
             return False
         return any(
             (owed.request.unit, owed.request.reply_shape) == (request.unit, request.reply_shape)
@@ -107,6 +107,8 @@ class Ledger:
 
     def expire(self, now_s: float) -> float:
         """Give up on what is overdue. Returns when to call again."""
+        if not self.open:
+            return math.inf
         for exchange in self.open:
             if not exchange.overdue and now_s >= exchange.timeout_s:
                 exchange.overdue = True
@@ -186,30 +188,29 @@ class Ledger:
         if not frame.is_exception:
             unit.served_s = time_s
         oldest, newest = candidates[0], candidates[-1]
-        # Whichever copy of a request it answers, the answer is the same.
-        all_alike = all(owed.request == newest.request for owed in candidates)
-        # Acknowledgements of function 16 all look alike. Once every earlier write has had one, a stream of
-        # new setpoints would otherwise never be confirmed again.
-        earlier_writes_answered = not newest.request.is_read and all(
-            owed.answered for owed in candidates[:-1]
-        )
-        if late := next((owed for owed in candidates if owed.overdue and not owed.answered), None):
-            late.answered = True
-            # A slow device or gateway may have kept the later requests waiting until now.
-            for later in self.open[self.open.index(late) + 1 :]:
-                later.expiry_s = max(later.expiry_s, time_s + self._late_reply_s)
+        is_newests = oldest is newest or _answers_newest(candidates, frame)
+        self._credit_overdue(candidates, time_s)
         if not (newest.answered or newest.overdue):
             newest.answered = True
             unit.note_answer(newest.gap_s)
         if oldest is newest:
             self._learn_from(oldest, unit, time_s)
-            self._settle(oldest, frame, time_s)
-        elif all_alike or (earlier_writes_answered and not frame.is_exception):
+        if is_newests:
             self._settle(newest, frame, time_s)
         elif frame.is_exception:
             return  # It could be any one's, so all stay on the books.
-        oldest.fail(NoReplyError("no reply"))
+        if oldest is not newest:
+            oldest.fail(NoReplyError("no reply"))
         self.open.remove(oldest)
+
+    def _credit_overdue(self, candidates: list[Exchange], time_s: float) -> None:
+        for owed in candidates:
+            if owed.overdue and not owed.answered:
+                owed.answered = True
+                # A slow device or gateway may have kept the later requests waiting until now.
+                for later in self.open[self.open.index(owed) + 1 :]:
+                    later.expiry_s = max(later.expiry_s, time_s + self._late_reply_s)
+                return
 
     def _learn_from(self, exchange: Exchange, unit: Unit, time_s: float) -> None:
         unit.note_latency(time_s - exchange.earliest_s)
@@ -227,3 +228,14 @@ class Ledger:
             exchange.fail(NoReplyError("the gateway gets no reply"))
         else:
             exchange.fail(RejectedError(frame.pdu[1], f"Modbus exception {frame.pdu[1]}"))
+
+
+def _answers_newest(candidates: list[Exchange], frame: Frame) -> bool:
+    """Whether a reply that fits several requests may stand for the last of them."""
+    *earlier, newest = candidates
+    # Whichever copy of a request it answers, the answer is the same.
+    if all(owed.request == newest.request for owed in earlier):
+        return True
+    # Acknowledgements of function 16 all look alike. Once every earlier write has had one, a stream of
+    # new setpoints would otherwise never be confirmed again.
+    return not (newest.request.is_read or frame.is_exception) and all(owed.answered for owed in earlier)

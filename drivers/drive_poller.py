@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 from drivers.bus import Manner
@@ -28,7 +29,8 @@ SLOWING_MEMORY_S = 0.6
 class _Read:
     choices: list[Request]
     """Requests of different lengths that each fetch what is needed, the best first."""
-    needed: dict[str, Register]
+    needed: dict[str, Request]
+    """By name, the registers that it is for, each with a request for it alone."""
     tried_s: float = -math.inf
 
 
@@ -45,6 +47,7 @@ class Poller:
         self._blocks = blocks
         self._readings = {name: one for name, one in survey.found.items() if name in self._profile.readings}
         self._recent: dict[str, tuple[float, int]] = {}
+        self._layout_of = cache(self._lay_out)
         self._lowest_hz = math.inf
         self._slowed_s = -math.inf
 
@@ -79,7 +82,14 @@ class Poller:
         for name, register in self._readings.items():
             if name in names - self._planned:
                 spans.setdefault(self._block_of(register), {})[name] = register
-        reads = [_Read(self._choices(block, [*needed.values()]), needed) for block, needed in spans.items()]
+        read_request = self._registers.read_request
+        reads = [
+            _Read(
+                self._choices(block, [*needed.values()]),
+                {name: read_request(one.address, one.words) for name, one in needed.items()},
+            )
+            for block, needed in spans.items()
+        ]
         self._planned |= {name for name, one in self._readings.items() if self._block_of(one) in spans}
         return reads
 
@@ -107,8 +117,8 @@ class Poller:
     async def _fetch_needed(self, read: _Read, fresh: dict[str, float]) -> float:
         """While every length of the block waits for a late reply, its registers are read one by one."""
         time_s = self._registers.heard_s
-        while missing := [register for name, register in read.needed.items() if name not in fresh]:
-            choices = [*read.choices, self._registers.read_request(missing[0].address, missing[0].words)]
+        while missing := [request for name, request in read.needed.items() if name not in fresh]:
+            choices = [*read.choices, missing[0]]
             is_overdue = asyncio.get_running_loop().time() - self._registers.heard_s > PING_AFTER_S
             time_s = await self._fetch([*choices, self._ping] if is_overdue else choices, fresh)
         return time_s
@@ -117,13 +127,19 @@ class Poller:
         reply = await self._ask(choices)
         if reply.request.is_ping:
             raise self._registers.no_reply()
-        for name, register in self._readings.items():
-            offset = register.address - reply.request.address
-            if 0 <= offset <= len(reply.registers) - register.words:
-                words = reply.registers[offset : offset + register.words]
-                fresh[name] = value = register.decode(words, self._profile.modbus.low_word_first)
-                self._recent[name] = (reply.time_s, value)
+        low_word_first = self._profile.modbus.low_word_first
+        for name, register, words in self._layout_of(reply.request.address, len(reply.registers)):
+            fresh[name] = value = register.decode(reply.registers[words], low_word_first)
+            self._recent[name] = (reply.time_s, value)
         return reply.time_s
+
+    def _lay_out(self, address: int, count: int) -> list[tuple[str, Register, slice]]:
+        """The readings that lie among these registers, and where."""
+        return [
+            (name, register, slice(offset, offset + register.words))
+            for name, register in self._readings.items()
+            if 0 <= (offset := register.address - address) <= count - register.words
+        ]
 
     async def _ask(self, choices: Sequence[Request]) -> Reply:
         for _ in range(BUSY_ATTEMPTS - 1):
@@ -143,8 +159,9 @@ class Poller:
             raise NoReplyError(f"{self._registers.name} sends a status that its profile cannot decode")
         output_hz = abs(output_hz)
         state: Literal["stopped", "running", "stopping"] = "running"
-        if self._is_slowing(output_hz, time_s, stop_was_sent) or status.stopping(now) or not running:
-            state = "stopping" if output_hz or running or status.stopping(now) else "stopped"
+        stopping = status.stopping(now)
+        if self._is_slowing(output_hz, time_s, stop_was_sent) or stopping or not running:
+            state = "stopping" if output_hz or running or stopping else "stopped"
         setpoint_hz = _number(status.setpoint_hz, now)
         return DriveStatus(
             drive,

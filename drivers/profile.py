@@ -42,6 +42,8 @@ class Register(Section):
         return f"{self.label} at {place}" if self.label else place
 
     def decode(self, words: Sequence[int], low_word_first: bool) -> int:
+        if self.type == "u16":
+            return words[0]
         ordered = reversed(words) if low_word_first else words
         return int.from_bytes(b"".join(word.to_bytes(2) for word in ordered), signed=self.type[0] == "s")
 
