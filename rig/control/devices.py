@@ -34,6 +34,8 @@ class Devices:
         self.readings: dict[str, Reading] = {}
         self.heartbeat_s = now_s()
         self._publish = publish
+        # Slip lies between none and the nameplate's.
+        self._likely_ratio = (config.motor.synchronous_ratio + config.motor.rated_ratio) / 2
 
     def _has_heartbeat(self) -> bool:
         return now_s() - self.heartbeat_s < HEARTBEAT_S
@@ -87,7 +89,7 @@ class Devices:
 
     @property
     def output_hz(self) -> float:
-        return fmean([status.output_hz for status in self.statuses.values()] or [0.0])
+        return fmean([keeper.status.output_hz for keeper in self.keepers if keeper.status] or [0.0])
 
     def output_span_hz(self, start_s: float, end_s: float) -> tuple[float, float]:
         outputs_hz = []
@@ -97,30 +99,25 @@ class Devices:
                     outputs_hz.append(status.output_hz)
                 if status.time_s <= start_s:
                     break
-        return min(outputs_hz, default=0.0), max(outputs_hz, default=0.0)
+        return (min(outputs_hz), max(outputs_hz)) if outputs_hz else (0.0, 0.0)
 
     @property
     def driven_shaft_hz(self) -> float:
         """The speed at which the drives should now be turning the shafts; 0 if they are not known to."""
-        now, motor = now_s(), self.config.motor
-        outputs_hz = []
+        now, total_hz, turning = now_s(), 0.0, 0
         for keeper in self.keepers:
             latest = keeper.status
-            if latest is None or latest.output_hz <= 0 or now - latest.time_s > 1:
-                continue
-            earlier = keeper.history[max(len(keeper.history) - 3, 0)]
-            slope = (latest.output_hz - earlier.output_hz) / max(latest.time_s - earlier.time_s, 0.01)
-            outputs_hz.append(max(latest.output_hz + slope * min(now - latest.time_s, 0.2), 0.0))
-        # Slip lies between none and the nameplate's.
-        return fmean(outputs_hz or [0.0]) * (motor.synchronous_ratio + motor.rated_ratio) / 2
+            if latest and latest.output_hz > 0 and (age_s := now - latest.time_s) <= 1:
+                total_hz += max(latest.output_hz + keeper.slope_hz_per_s * min(age_s, 0.2), 0.0)
+                turning += 1
+        return total_hz / turning * self._likely_ratio if turning else 0.0
 
     def slowest_driven_hz(self, now_s: float, seconds: float) -> float:
         """The least speed at which the drives turned the shafts during the last seconds."""
         return self.output_span_hz(now_s - seconds, now_s)[0] * self.config.motor.rated_ratio
 
-    def least_expected_g(self, sensor: str, now_s: float, seconds: float) -> float:
-        """The model's overload at that speed, on a machine whose resonance may be a quarter off."""
-        shaft_hz = self.slowest_driven_hz(now_s, seconds)
+    def least_expected_g(self, sensor: str, shaft_hz: float) -> float:
+        """The model's overload at this speed, on a machine whose resonance may be a quarter off."""
         if shaft_hz <= 0:
             return 0.0
         response = self.config.machine.seen_by(sensor).response

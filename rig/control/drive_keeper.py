@@ -7,11 +7,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal
 
+from drivers.beat import POLLS
 from drivers.drive import Drive
 from drivers.drive_state import DriveError, DriveStatus, PortLostError, RejectedError
 from rig.control.tasks import cancel_and_wait, now_s
 
-POLL_S = 0.1
+POLL_S = POLLS.period_s
 START_POLL_S = 0.03
 """Just after a start, so that a drive that ignores it is caught while its partner is still slow."""
 
@@ -35,7 +36,10 @@ class DriveKeeper:
     def __init__(self, drive: Drive, report: Callable[[DriveStatus], None], may_poll: Callable[[], bool]):
         self.drive = drive
         self.name = drive.name
+        self.status: DriveStatus | None = None
         self.history: deque[DriveStatus] = deque(maxlen=80)
+        self.slope_hz_per_s = 0.0
+        """Of the output, over the last three statuses."""
         self.sent: deque[tuple[float, float]] = deque(maxlen=40)
         """When each recent setpoint was acknowledged, and its value."""
         self.wanted_hz: float | None = None
@@ -49,10 +53,6 @@ class DriveKeeper:
         self._stop_arrived = False
         self._wake = asyncio.Event()
         self._task: asyncio.Task[None] | None = None
-
-    @property
-    def status(self) -> DriveStatus | None:
-        return self.history[-1] if self.history else None
 
     @property
     def is_heard(self) -> bool:
@@ -112,8 +112,12 @@ class DriveKeeper:
         except DriveError as error:
             self.error = error
             return None
-        self.error = None
+        self.error, self.status = None, status
         self.history.append(status)
+        earlier = self.history[max(len(self.history) - 3, 0)]
+        self.slope_hz_per_s = (status.output_hz - earlier.output_hz) / max(
+            status.time_s - earlier.time_s, 0.01
+        )
         self._report(status)
         return status
 
@@ -144,8 +148,8 @@ class DriveKeeper:
                 polled_s = now_s()
                 starting = self.started_s is not None and polled_s < self.started_s + 0.6
                 answered = await self.poll() is not None
-                interval_s = START_POLL_S if starting else POLL_S
-                due_s = polled_s + interval_s if answered else now_s() + self._retry_s()
+                usual_s = polled_s + START_POLL_S if starting else POLLS.after(polled_s)
+                due_s = usual_s if answered else now_s() + self._retry_s()
             timer = asyncio.get_running_loop().call_at(due_s, self._wake.set)
             try:
                 await self._wake.wait()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from drivers.drive_state import DriveInfo
 from drivers.samples import STANDARD_GRAVITY_M_S2
@@ -27,24 +28,24 @@ class Envelope:
     def machine(self) -> Machine:
         return self.config.machine
 
-    @property
+    @cached_property
     def max_drive_hz(self) -> float:
         return min((drive.max_hz for drive in self.drives), default=math.inf)
 
-    @property
+    @cached_property
     def min_drive_hz(self) -> float:
         return max((drive.min_hz for drive in self.drives), default=0.0)
 
-    @property
+    @cached_property
     def ramp_up_hz_per_s(self) -> float:
         """Of the slowest drive's output; likewise `ramp_down_hz_per_s`."""
         return min((drive.ramp_up_hz_per_s for drive in self.drives), default=math.inf)
 
-    @property
+    @cached_property
     def ramp_down_hz_per_s(self) -> float:
         return min((drive.ramp_down_hz_per_s for drive in self.drives), default=math.inf)
 
-    @property
+    @cached_property
     def speed_step_hz(self) -> float:
         """The smallest change of shaft speed that every drive can make."""
         resolution_hz = max((drive.resolution_hz for drive in self.drives), default=0.0)
@@ -60,7 +61,7 @@ class Envelope:
         slowest_hz = self.min_drive_hz * self.config.motor.synchronous_ratio
         return max(low_hz, slowest_hz), min(high_hz, self.top_speed_hz)
 
-    @property
+    @cached_property
     def top_speed_hz(self) -> float:
         """The most that the limit and the drives allow. Slip is unknown before a run, so it assumes none."""
         limit_hz = self.config.limits.max_speed_hz * SPEED_MARGIN

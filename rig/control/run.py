@@ -170,11 +170,11 @@ class Run:
 
     def _hear(self, item: Telemetry) -> None:
         self._findings.hear(item)
-        if not isinstance(item, Event | Status):
+        if not isinstance(item, (Event, Status)):
             self._protect(item)
         if isinstance(item, DriveStatus):
             self._watch_pause(item)
-        if isinstance(item, Reading):
+        elif isinstance(item, Reading):
             self._summary.add(item)
             if item.sensor == self._devices.channels[0].name:
                 self._reading_made.set()

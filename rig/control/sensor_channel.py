@@ -26,20 +26,23 @@ class RecentSamples:
         self.rate_hz = 1.0
         self.unbroken = 0
         """Samples since the last gap."""
-        self._buffer = np.empty((0, 1))
+        self._buffer = np.empty((1, 0))
+        """A row an axis, so that each lies in one piece."""
         self._filled = 0
 
     def add(self, block: SampleBlock) -> None:
-        samples = block.accel_m_s2
-        count = len(samples)
-        if self._filled + count > len(self._buffer) or samples.shape[1] != self._buffer.shape[1]:
+        count, axes = block.accel_m_s2.shape
+        if self._filled + count > self._buffer.shape[1] or axes != len(self._buffer):
             keep = int(KEPT_S * block.rate_hz)
-            same_axes = samples.shape[1] == self._buffer.shape[1]
-            kept = self._buffer[: self._filled][-keep:] if same_axes else samples[:0]
-            self._buffer = np.empty((3 * keep + count, samples.shape[1]))
-            self._filled = len(kept)
-            self._buffer[: self._filled] = kept
-        self._buffer[self._filled : self._filled + count] = samples
+            kept = (
+                self._buffer[:, : self._filled][:, -keep:]
+                if axes == len(self._buffer)
+                else np.empty((axes, 0))
+            )
+            self._buffer = np.empty((axes, 3 * keep + count))
+            self._filled = kept.shape[1]
+            self._buffer[:, : self._filled] = kept
+        self._buffer[:, self._filled : self._filled + count] = block.accel_m_s2.T
         self._filled += count
         self.unbroken = min(count if block.after_gap else self.unbroken + count, self._filled)
         self.rate_hz = block.rate_hz
@@ -49,8 +52,12 @@ class RecentSamples:
         return self._filled / self.rate_hz
 
     def last(self, seconds: float) -> NDArray[np.float64]:
-        """Rows of axes, fewer than asked for if there are not yet enough."""
-        return self._buffer[max(self._filled - round(seconds * self.rate_hz), 0) : self._filled]
+        """A row an axis, the working one first. Shorter than asked for if there are not yet enough."""
+        return self._buffer[:, max(self._filled - round(seconds * self.rate_hz), 0) : self._filled]
+
+    def unbroken_lead(self, count: int) -> NDArray[np.float64] | None:
+        """The working axis's newest samples, or None if a gap lies among them."""
+        return self._buffer[0, self._filled - count : self._filled] if self.unbroken >= count else None
 
     def clear(self) -> None:
         self._filled = self.unbroken = 0

@@ -31,7 +31,7 @@ async def standstill_problems(devices: Devices) -> list[Reason]:
 
 def _motion(devices: Devices, channel: SensorChannel) -> str | None:
     config, machine = devices.config, devices.config.machine
-    samples = channel.samples.last(1.0) / STANDARD_GRAVITY_M_S2
+    samples = channel.samples.last(1.0).T / STANDARD_GRAVITY_M_S2
     taper = np.hanning(len(samples))[:, None]
     padded = 4 * len(samples)
     spectra = np.fft.rfft((samples - samples.mean(axis=0)) * taper, padded, axis=0)

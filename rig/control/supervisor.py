@@ -8,6 +8,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Self
 
+from drivers.beat import READINGS
 from drivers.bus import BusPool
 from drivers.drive_state import DriveStatus
 from drivers.link import LinkOpener
@@ -27,7 +28,6 @@ from rig.telemetry import Event, Reading, Reason, RunResult, State, Status, Tele
 log = logging.getLogger(__name__)
 
 SHORTEST_TICK_S = 0.005
-READING_S = 0.1
 THREAD_TURN_S = 0.0002
 """Beside a busy thread the loop waits this long at each call that lets go of the interpreter's lock."""
 
@@ -299,7 +299,7 @@ class Supervisor:
             deadline_s = math.inf
             try:
                 if now_s() >= reading_due_s - 0.001:
-                    reading_due_s = max(reading_due_s + READING_S, now_s() + READING_S / 2)
+                    reading_due_s = READINGS.after(now_s() + READINGS.period_s / 2)
                     self._devices.read(self.status.state)
                 if self._run:
                     deadline_s = self._run.watch_clock(late_s=now_s() - due_s)

@@ -95,11 +95,8 @@ class IsolatedMachine(LinearMachine):
 
     def resonance_band_hz(self) -> tuple[float, float]:
         # Up to √2 times a resonance, overload falls as speed rises.
-        edges_hz = (
-            0.8 * min(self.resonances_hz),
-            math.sqrt(2) * max(self.resonances_hz),
-            *(self.stated_band_hz or ()),
-        )
+        resonances_hz = self.resonances_hz
+        edges_hz = (0.8 * min(resonances_hz), math.sqrt(2) * max(resonances_hz), *(self.stated_band_hz or ()))
         return min(edges_hz), max(edges_hz)
 
     def working_range_hz(self) -> tuple[float, float]:

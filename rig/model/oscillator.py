@@ -4,6 +4,7 @@ import cmath
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from typing import Self
 
@@ -28,6 +29,7 @@ class Oscillator:
     damping_n_s_per_m: float
 
     @classmethod
+    @lru_cache(maxsize=128)  # A machine makes its oscillator anew for every answer.
     def with_ratio(cls, mass_kg: float, stiffness_n_per_m: float, damping_ratio: float) -> Self:
         return cls(mass_kg, stiffness_n_per_m, 2 * damping_ratio * math.sqrt(stiffness_n_per_m * mass_kg))
 

@@ -57,7 +57,8 @@ class UnbalanceTable(IsolatedMachine):
     @property
     def resonances_hz(self) -> tuple[float, ...]:
         # The band then also holds the usual rocking resonance, under which shafts lock in opposition.
-        return self.natural_hz, self.emptied().natural_hz
+        empty = Oscillator.with_ratio(self.body_mass_kg, self.stiffness_n_per_m, self.damping_ratio)
+        return self.natural_hz, empty.natural_hz
 
     def remedies(self, overload_g: float, shaft_hz: float) -> list[str]:
         amplitude_m = overload_g * STANDARD_GRAVITY_M_S2 / angular(shaft_hz) ** 2

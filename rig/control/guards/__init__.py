@@ -66,4 +66,7 @@ class Guards:
 
 
 def _first(guards: Iterable[_Guard], now_s: float) -> Reason | None:
-    return next((reason for guard in guards if (reason := guard.check(now_s))), None)
+    for guard in guards:
+        if reason := guard.check(now_s):
+            return reason
+    return None

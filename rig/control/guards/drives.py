@@ -1,5 +1,8 @@
 """Is each drive sound, and doing what it was told? An acknowledgement proves nothing."""
 
+from bisect import bisect_right
+from operator import attrgetter
+
 from drivers.drive_state import DriveStatus
 from rig.control.devices import Devices
 from rig.control.drive_keeper import DriveKeeper
@@ -72,7 +75,7 @@ class DriveGuard:
         keeper, now_s = self._keeper, status.time_s
         if keeper.started_s is None:
             return None
-        if self._unsent(keeper.has_unsent_setpoint and now_s - keeper.sent[-1][0] > 0.3, now_s):
+        if self._unsent(now_s - keeper.sent[-1][0] > 0.3 and keeper.has_unsent_setpoint, now_s):
             return "does not acknowledge its setpoint"
 
         low_hz, high_hz = keeper.setpoint_span_hz(now_s - 0.5)
@@ -84,7 +87,8 @@ class DriveGuard:
         if self._wrong_setpoint(stuck and wrong, now_s):
             return f"acknowledged {keeper.sent[-1][1]:.2f} Hz and keeps a setpoint of {shown_hz:.2f} Hz"
 
-        earlier = next((old for old in reversed(keeper.history) if old.time_s <= now_s - PROGRESS_S), None)
+        older = bisect_right(keeper.history, now_s - PROGRESS_S, key=attrgetter("time_s"))
+        earlier = keeper.history[older - 1] if older else None
         if earlier and earlier.time_s > keeper.started_s and not self._is_approaching(earlier, status):
             return f"is at {status.output_hz:.1f} Hz and not on its way to {keeper.sent[-1][1]:.1f} Hz"
         return None

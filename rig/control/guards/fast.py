@@ -28,12 +28,14 @@ class FastGuard:
     def __init__(self, devices: Devices, channel: SensorChannel) -> None:
         self._devices, self._channel = devices, channel
         self._limits, self._machine = devices.config.limits, devices.config.machine
-        self._natural_hz = self._machine.natural_hz
+        self._natural_hz, self._tone_ratio = self._machine.natural_hz, self._machine.tone_ratio
+        self._least_bounce_m_s2 = 0.8 * self._swing_m_s2(self._natural_hz * float(_AROUND_NATURAL[0]))
         self._lasting = Persistence(LASTS_S)
 
     def check(self, now_s: float) -> Reason | None:
-        driven_hz = self._devices.driven_shaft_hz * self._machine.tone_ratio
-        excess, reason = max(self._at_tone(driven_hz, now_s), self._bounce(driven_hz), key=lambda one: one[0])
+        driven_hz = self._devices.driven_shaft_hz * self._tone_ratio
+        at_tone, bounce = self._at_tone(driven_hz, now_s), self._bounce(driven_hz)
+        excess, reason = bounce if bounce[0] > at_tone[0] else at_tone
         lasted = self._lasting(excess > IF_IT_LASTS, now_s)
         return reason if lasted or excess > AT_ONCE else None
 
@@ -44,10 +46,11 @@ class FastGuard:
         tone_hz = steady_hz or driven_hz
         turns = 1.5 if tone_hz < 30 and self._machine.sinusoidal else max(2, round(0.04 * tone_hz))
         samples = self._window(turns / tone_hz)
-        candidates_hz = np.array([steady_hz]) if steady_hz else driven_hz * _AROUND_DRIVES
-        ceiling = min(self._limits.max_g * STANDARD_GRAVITY_M_S2, self._swing_m_s2(candidates_hz[0]))
+        lowest_hz = steady_hz or driven_hz * _AROUND_DRIVES[0]
+        ceiling = min(self._limits.max_g * STANDARD_GRAVITY_M_S2, self._swing_m_s2(lowest_hz))
         if samples is None or crest(samples) < 0.9 * ceiling:
             return 0.0, None
+        candidates_hz = np.array([steady_hz]) if steady_hz else driven_hz * _AROUND_DRIVES
         stride = max(int(self._channel.samples.rate_hz / tone_hz / 24), 1)
         sine = self._fit(samples, stride, stride, candidates_hz)
         overload_g = sine.amplitude / STANDARD_GRAVITY_M_S2
@@ -65,16 +68,14 @@ class FastGuard:
         # A mean over one turn takes out the shaft's tone and its harmonics.
         width = max(round(rate_hz / driven_hz), stride) if driven_hz > 3 * natural_hz else stride
         samples = self._window(2 / natural_hz + width / rate_hz)
-        ceiling = self._swing_m_s2(natural_hz * _AROUND_NATURAL[0])
-        if samples is None or crest(moving_means(samples, width, stride)) < 0.8 * ceiling:
+        if samples is None or crest(moving_means(samples, width, stride)) < self._least_bounce_m_s2:
             return 0.0, None
         sine = self._fit(samples, width, stride, natural_hz * _AROUND_NATURAL)
         return self._swing(sine) if sine.share > 0.85 else (0.0, None)
 
     def _window(self, seconds: float) -> Samples | None:
         recent = self._channel.samples
-        count = max(round(seconds * recent.rate_hz), FEWEST_SAMPLES)
-        return recent.last(count / recent.rate_hz)[:, 0] if recent.unbroken >= count else None
+        return recent.unbroken_lead(max(round(seconds * recent.rate_hz), FEWEST_SAMPLES))
 
     def _fit(self, samples: Samples, width: int, stride: int, candidates_hz: Samples) -> Sine:
         rate_hz = self._channel.samples.rate_hz

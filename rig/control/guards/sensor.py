@@ -1,5 +1,8 @@
 """Can the sensor still be believed?"""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
 from drivers.samples import STANDARD_GRAVITY_M_S2
@@ -24,14 +27,13 @@ class SensorGuard:
         self._tilted = Persistence(0.2)
 
     def frozen(self, now_s: float) -> Reason | None:
-        samples = self._channel.samples.last(FROZEN_S)[:, 0]
+        samples = self._channel.samples.last(FROZEN_S)[0]
         if samples[-1] != samples[0] or (samples != samples[0]).any():
             self._has_varied = True
             return None
         # A coarse, quiet sensor repeats its value on a machine that has hardly begun to move.
-        if self._devices.least_expected_g(self._channel.name, now_s, FROZEN_S) < (
-            0.01 if self._has_varied else 0.2
-        ):
+        shaft_hz = self._devices.slowest_driven_hz(now_s, FROZEN_S)
+        if self._devices.least_expected_g(self._channel.name, shaft_hz) < (0.01 if self._has_varied else 0.2):
             return None
         return Reason(
             "sensor-frozen",
@@ -42,15 +44,15 @@ class SensorGuard:
     def check(self, now_s: float) -> Reason | None:
         channel, devices = self._channel, self._devices
         turn_s = 1 / max(devices.driven_shaft_hz * devices.config.machine.tone_ratio, 2.0)
-        recent = channel.samples.last(max(0.15, 3 * turn_s, 60 / channel.samples.rate_hz))[:, 0]
+        recent = channel.samples.last(max(0.15, 3 * turn_s, 60 / channel.samples.rate_hz))[0]
         if self._clipping(is_clipped(recent, channel.sensor.range_g), now_s):
             return Reason(
                 "sensor-clipping",
                 f"Sensor {channel.name} clips at {np.abs(recent).max() / STANDARD_GRAVITY_M_S2:.1f} g, so it"
                 " reads too low. Gravity counts against its range: set a wider one, or lower the target.",
             )
-        moved_m_s2 = _mean(channel.samples.last(max(0.5, 3 * turn_s))) - self._gravity_m_s2
-        moved_g = float(np.linalg.norm(moved_m_s2)) / STANDARD_GRAVITY_M_S2
+        gravity_m_s2 = _mean(channel.samples.last(max(0.5, 3 * turn_s)))
+        moved_g = math.dist(gravity_m_s2, self._gravity_m_s2) / STANDARD_GRAVITY_M_S2
         if self._tilted(moved_g > TILT_G, now_s):
             return Reason(
                 "sensor-moved",
@@ -60,8 +62,13 @@ class SensorGuard:
         return None
 
 
-def _mean(samples: Samples) -> Samples:
+def _mean(axes: Samples) -> list[float]:
     """Tapered, so that a part of a turn does not count as an offset."""
-    ramp = np.arange(1.0, len(samples) + 1)
+    return np.vecdot(axes, _triangle(axes.shape[1])).tolist()
+
+
+@lru_cache(maxsize=16)
+def _triangle(count: int) -> Samples:
+    ramp = np.arange(1.0, count + 1)
     weights = np.minimum(ramp, ramp[::-1])
-    return weights @ samples / weights.sum()
+    return weights / weights.sum()

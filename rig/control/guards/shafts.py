@@ -3,7 +3,7 @@
 from collections import deque
 
 from rig.control.devices import Devices
-from rig.control.guards.sine_probe import crest
+from rig.control.guards.sine_probe import crests
 from rig.control.guards.vibration import SHAFT_LAG_S
 from rig.control.sensor_channel import SensorChannel
 from rig.telemetry import Reading, Reason
@@ -19,6 +19,7 @@ class ShaftGuard:
     def __init__(self, devices: Devices, channel: SensorChannel) -> None:
         self._devices, self._channel = devices, channel
         self._machine = devices.config.machine
+        self._band_hz = self._machine.resonance_band_hz()
         self._lagging: deque[tuple[float, float]] = deque()
         self._astray: deque[bool] = deque(maxlen=STEP_READINGS)
         self._sideways_share = 0.0
@@ -56,7 +57,7 @@ class ShaftGuard:
         )
 
     def _out_of_step(self, reading: Reading, driven_hz: float) -> Reason | None:
-        band = self._machine.resonance_band_hz()
+        band = self._band_hz
         if not self._machine.self_synchronising or band is None:
             return None
         low_hz, high_hz = self._devices.output_span_hz(reading.time_s - 1.5, reading.time_s)
@@ -65,7 +66,7 @@ class ShaftGuard:
             self._astray.clear()
             self._levels.clear()
             return None
-        upright, *across = map(crest, self._channel.samples.last(max(0.1, 2 / driven_hz)).T)
+        upright, *across = crests(self._channel.samples.last(max(0.1, 2 / driven_hz)))
         self._levels.append(upright / (self._machine.response(self._devices.driven_shaft_hz).overload_g or 1))
         sideways_mm, amplitude_mm = reading.measurement.sideways_mm, reading.measured.amplitude_mm
         if sideways_mm is not None and amplitude_mm:
@@ -88,11 +89,13 @@ class ShaftGuard:
 
     def _swells(self) -> bool:
         """Whether the level has twice dipped and come back: a beat too slow to show within a reading."""
-        dips, top, bottom = 0, 0.0, None
+        dips, top, in_dip = 0, 0.0, False
         for level in self._levels:
-            if bottom is None:
-                top = max(top, level)
-                bottom = level if level < 0.6 * top else None
-            elif level > 0.8 * top:
-                dips, top, bottom = dips + 1, level, None
+            if in_dip:
+                if level > 0.8 * top:
+                    dips, top, in_dip = dips + 1, level, False
+            elif level > top:
+                top = level
+            elif level < 0.6 * top:
+                in_dip = True
         return dips >= 2

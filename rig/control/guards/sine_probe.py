@@ -1,5 +1,6 @@
 """A quick sine fit to a turn or two. It shares nothing with the estimator, so one fault cannot blind both."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,14 +24,25 @@ def without_spikes(samples: Samples) -> Samples:
 
 def moving_means(samples: Samples, width: int, stride: int) -> Samples:
     """Means of `width` samples, every `stride` samples, ending with the newest."""
-    sums = np.concatenate(([0.0], np.cumsum(samples)))
-    return ((sums[width:] - sums[:-width]) / width)[::-stride][::-1]
+    sums = np.zeros(len(samples) + 1)
+    np.add.accumulate(samples, out=sums[1:])
+    first = (len(samples) - width) % stride
+    return (sums[first + width :: stride] - sums[first:-width:stride]) / width
 
 
 def crest(samples: Samples) -> float:
     """The amplitude of the sine that would hold all of this window's variance."""
-    centred = samples - samples.sum() / len(samples)
-    return float(2 * (centred @ centred) / len(samples)) ** 0.5
+    return _crest(float(np.add.reduce(samples)), float(samples.dot(samples)), len(samples))
+
+
+def crests(axes: Samples) -> list[float]:
+    """The `crest` of each row."""
+    sums = zip(np.add.reduce(axes, 1).tolist(), np.vecdot(axes, axes).tolist(), strict=True)
+    return [_crest(total, squares, axes.shape[1]) for total, squares in sums]
+
+
+def _crest(total: float, squares: float, count: int) -> float:
+    return math.sqrt(2 * abs(squares - total * total / count) / count)
 
 
 def strongest_sine(samples: Samples, rate_hz: float, candidates_hz: Samples) -> Sine:

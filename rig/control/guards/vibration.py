@@ -1,11 +1,12 @@
 """Do the turning drives shake the sensor, and can that be measured?"""
 
+import math
 from collections import deque
 
 from drivers.samples import STANDARD_GRAVITY_M_S2
 from rig.control.devices import Devices
 from rig.control.guards.persistence import Persistence
-from rig.control.guards.sine_probe import crest
+from rig.control.guards.sine_probe import crests
 from rig.control.sensor_channel import SensorChannel
 from rig.telemetry import Reason
 
@@ -20,6 +21,7 @@ class VibrationGuard:
     def __init__(self, devices: Devices, channel: SensorChannel) -> None:
         self._devices, self._channel = devices, channel
         self._machine = devices.config.machine.seen_by(channel.name)
+        self._band_hz = self._machine.resonance_band_hz()
         # Only the first sensor is held to the model: another may be on the frame or the floor.
         self._leads = channel is devices.channels[0]
         self._gains: deque[tuple[float, float]] = deque(maxlen=25)
@@ -31,9 +33,9 @@ class VibrationGuard:
         devices, name = self._devices, self._channel.name
         reading = devices.readings[name]
         shaft_hz = devices.slowest_driven_hz(now_s, SHAFT_LAG_S)
-        band = self._machine.resonance_band_hz()
-        in_band = band is not None and devices.driven_shaft_hz > band[0] and shaft_hz < 1.15 * band[1]
-        least_g = 0.0 if in_band else devices.least_expected_g(name, now_s, SHAFT_LAG_S)
+        band = self._band_hz
+        in_band = band is not None and shaft_hz < 1.15 * band[1] and devices.driven_shaft_hz > band[0]
+        least_g = 0.0 if in_band else devices.least_expected_g(name, shaft_hz)
         if least_g < PERCEPTIBLE_G:
             self._gains.clear()
             least_g = 0.0
@@ -61,7 +63,7 @@ class VibrationGuard:
 
     def _level_g(self, shaft_hz: float) -> float:
         samples = self._channel.samples.last(max(0.2, 1.5 / (shaft_hz * self._machine.tone_ratio)))
-        return sum(crest(axis) ** 2 for axis in samples.T) ** 0.5 / STANDARD_GRAVITY_M_S2
+        return math.hypot(*crests(samples)) / STANDARD_GRAVITY_M_S2
 
     def _level_before_g(self, shaft_hz: float, now_s: float) -> float:
         """What the sensor would feel now if it behaved as it did a moment ago."""
