@@ -32,4 +32,6 @@ READINGS = Beat(0.1, 0.013)
 POLLS = Beat(0.1, 0.08)
 """Two drives have answered by the next reading, so that new setpoints find the bus free."""
 
+CALM_POLLS = Beat(0.2, POLLS.phase_s)
+
 NETWORK = Beat(0.1, 0.048)

@@ -1,6 +1,7 @@
 """One thread that empties every streaming port on the beat, so that a busy loop loses no bytes or times.
 
-Each batch ends on bytes that have only just come, which makes its time stamp that of a real arrival.
+A batch ends on bytes that have only just come, which makes its time stamp that of a real arrival. A dense
+stream's last bytes are seldom old, so it is waited for only ten times a second.
 """
 
 import asyncio
@@ -15,6 +16,8 @@ from drivers.link import OnBytes
 
 _WAIT_FOR_OTHERS_S = 0.011
 """How long after the beat a finished batch waits, to reach the loop together with the others."""
+_DENSE_BATCH_BYTES = 1000
+_ROUNDS_BETWEEN_WAITS = BLOCKS.count_in(0.1)
 _TTY_BUFFER_BYTES = 4095
 _LARGEST_BATCH_BYTES = 1 << 16
 
@@ -43,7 +46,8 @@ class Stream:
             self.is_open = False
         self._gatherer.remove(self)
 
-    def drain(self, *, is_ready: bool) -> None:
+    def drain(self, *, is_ready: bool) -> int:
+        """Returns how many bytes came."""
         before = len(self._gathered)
         with self._reading:
             try:
@@ -60,6 +64,7 @@ class Stream:
             self._seen_s = self._loop.time()
         elif is_ready:  # A port that is ready and has nothing to give has hung up.
             self.has_ended = True
+        return len(self._gathered) - before
 
     def take(self) -> list[Callable[[], None]]:
         """What the loop has yet to do for this stream."""
@@ -91,20 +96,24 @@ class _Gatherer:
             del _gatherers[self._loop]
 
     def _work(self) -> None:
-        beat_s = self._loop.time()
+        beat_s, rounds = self._loop.time(), 0
         while self._streams and not self._loop.is_closed():
             now_s = self._loop.time()
             if now_s < beat_s:
                 time.sleep(beat_s - now_s)
-            beat_s = self._gather([stream for stream in self._streams if not stream.has_ended])
+            beat_s = self._gather(awaits_all=rounds % _ROUNDS_BETWEEN_WAITS == 0)
+            rounds += 1
 
-    def _gather(self, awaited: list[Stream]) -> float:
+    def _gather(self, *, awaits_all: bool) -> float:
         """Hand over one batch of each stream. Returns when the next is due."""
         now_s = self._loop.time()
         together_s, next_beat_s = now_s + _WAIT_FOR_OTHERS_S, BLOCKS.after(now_s)
-        for stream in awaited:
-            stream.drain(is_ready=False)
         finished: list[Stream] = []
+        awaited: list[Stream] = []
+        for stream in self._streams:
+            if not stream.has_ended:
+                is_dense = stream.drain(is_ready=False) >= _DENSE_BATCH_BYTES
+                (finished if is_dense and not awaits_all else awaited).append(stream)
         while awaited and now_s < next_beat_s:
             for stream in _ready(
                 awaited, (min(together_s, next_beat_s) if finished else next_beat_s) - now_s

@@ -15,6 +15,7 @@ class TachEdges:
     def __init__(self) -> None:
         self._lows: deque[float] = deque(maxlen=_BLOCKS_REMEMBERED)
         self._highs: deque[float] = deque(maxlen=_BLOCKS_REMEMBERED)
+        self._extremes = (0.0, 0.0)
         self._previous: float | None = None
         self._armed = False
         self._between_share = 0.0
@@ -46,7 +47,9 @@ class TachEdges:
     def _swing(self, lowest: float, highest: float) -> tuple[float, float]:
         self._lows.append(lowest)
         self._highs.append(highest)
-        low, high = min(self._lows), max(self._highs)
+        if self._extremes != (lowest, highest):
+            self._extremes = min(self._lows), max(self._highs)
+        low, high = self._extremes
         if (low, high) == (0, 1) or len(self._lows) < 2:
             return low, high
         # The runners-up, so that one wild value does not move the threshold.

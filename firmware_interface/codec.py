@@ -1,14 +1,12 @@
 """What every sensor protocol decodes to."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 
-@dataclass(frozen=True)
-class SampleRun:
+class SampleRun(NamedTuple):
     """Samples that followed each other on the wire, with nothing damaged between them."""
 
     values: NDArray[np.float64]

@@ -72,7 +72,7 @@ class TextCodec:
         position = 0
         while position < end:
             good_end = self._match(self._usual_lines, text, position, end)
-            if run := self._parse(text[position:good_end]):
+            if (run := self._parse(text[position:good_end])) is not None:
                 runs.append(run)
             if good_end == end:
                 break

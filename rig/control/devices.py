@@ -116,13 +116,6 @@ class Devices:
         """The least speed at which the drives turned the shafts during the last seconds."""
         return self.output_span_hz(now_s - seconds, now_s)[0] * self.config.motor.rated_ratio
 
-    def least_expected_g(self, sensor: str, shaft_hz: float) -> float:
-        """The model's overload at this speed, on a machine whose resonance may be a quarter off."""
-        if shaft_hz <= 0:
-            return 0.0
-        response = self.config.machine.seen_by(sensor).response
-        return min(response(shaft_hz * tuning).overload_g or 0.0 for tuning in (0.75, 1.0, 1.25))
-
     def read(self, state: State) -> None:
         """Make and publish a reading of each sensor that is sending."""
         now = now_s()

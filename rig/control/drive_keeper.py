@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal
 
-from drivers.beat import POLLS
+from drivers.beat import CALM_POLLS, POLLS
 from drivers.drive import Drive
 from drivers.drive_state import DriveError, DriveStatus, PortLostError, RejectedError
 from rig.control.tasks import cancel_and_wait, now_s
@@ -15,6 +15,11 @@ from rig.control.tasks import cancel_and_wait, now_s
 POLL_S = POLLS.period_s
 START_POLL_S = 0.03
 """Just after a start, so that a drive that ignores it is caught while its partner is still slow."""
+
+CALM_SHARE = 0.005
+CALM_AFTER_S = 2.0
+"""A running drive that has kept its frequency within that share for this long is polled half as often."""
+CALM_AFTER_MISS_S = 30.0
 
 RETRY_S = 0.01
 STOP_RETRIES_S = 1.0
@@ -30,6 +35,10 @@ Rest = Literal["stopped", "by-watchdog", "unconfirmed"]
 
 def is_at_rest(status: DriveStatus) -> bool:
     return status.state == "stopped" and status.output_hz <= AT_REST_HZ
+
+
+def _differs(drive_hz: float, before_hz: float) -> bool:
+    return abs(drive_hz - before_hz) > CALM_SHARE * before_hz
 
 
 class DriveKeeper:
@@ -49,6 +58,7 @@ class DriveKeeper:
         """Why the last poll failed, if it did."""
         self._report, self._may_poll = report, may_poll
         self._tried_hz = 0.0
+        self._calm_hz = self._calm_from_s = 0.0
         self._stop_acknowledged_s = -math.inf
         self._stop_arrived = False
         self._wake = asyncio.Event()
@@ -111,7 +121,11 @@ class DriveKeeper:
             status = await self.drive.poll()
         except DriveError as error:
             self.error = error
+            self._stir(CALM_AFTER_MISS_S)
             return None
+        if status.state != "running" or _differs(status.output_hz, self._calm_hz):
+            self._calm_hz = status.output_hz
+            self._stir(CALM_AFTER_S)
         self.error, self.status = None, status
         self.history.append(status)
         earlier = self.history[max(len(self.history) - 3, 0)]
@@ -140,21 +154,30 @@ class DriveKeeper:
                 await asyncio.sleep(POLL_S)
                 continue
             if (drive_hz := self._unsent_hz()) is not None:
+                if _differs(drive_hz, self._tried_hz):
+                    self._stir(CALM_AFTER_S)
+                    due_s = min(due_s, POLLS.after(now_s()))
                 self._tried_hz = drive_hz
                 with suppress(DriveError):  # It stays unsent, and is tried again after the next poll.
                     await self.drive.set_frequency(drive_hz)
                     self.sent.append((now_s(), drive_hz))
             if now_s() >= due_s - 0.001:
                 polled_s = now_s()
-                starting = self.started_s is not None and polled_s < self.started_s + 0.6
                 answered = await self.poll() is not None
-                usual_s = polled_s + START_POLL_S if starting else POLLS.after(polled_s)
-                due_s = usual_s if answered else now_s() + self._retry_s()
+                due_s = self._next_poll_s(polled_s) if answered else now_s() + self._retry_s()
             timer = asyncio.get_running_loop().call_at(due_s, self._wake.set)
             try:
                 await self._wake.wait()
             finally:
                 timer.cancel()
+
+    def _next_poll_s(self, polled_s: float) -> float:
+        if self.started_s is not None and polled_s < self.started_s + 0.6:
+            return polled_s + START_POLL_S
+        return (CALM_POLLS if polled_s > self._calm_from_s else POLLS).after(polled_s)
+
+    def _stir(self, seconds: float) -> None:
+        self._calm_from_s = max(self._calm_from_s, now_s() + seconds)
 
     async def bring_to_rest(self) -> Rest:
         """Stop the drive and follow it to 0 Hz. If it will not, fall silent so that its watchdog fires."""

@@ -1,9 +1,9 @@
 """What one rig can do: its model and limits, together with what its devices report about themselves."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from drivers.drive_state import DriveInfo
 from drivers.samples import STANDARD_GRAVITY_M_S2
@@ -15,6 +15,11 @@ LIMIT_MARGIN = 0.99
 """A target keeps this far under a limit, or the loop's own tolerance would trip it."""
 
 SPEED_MARGIN = 0.995
+
+
+def overload_curve(machine: Machine) -> Callable[[float], float]:
+    """The model's overload at a shaft speed. It remembers: a steady rig asks the same ten times a second."""
+    return lru_cache(maxsize=64)(lambda shaft_hz: machine.response(shaft_hz).overload_g or 0.0)
 
 
 @dataclass(frozen=True)
@@ -67,8 +72,9 @@ class Envelope:
         limit_hz = self.config.limits.max_speed_hz * SPEED_MARGIN
         return min(limit_hz, self.max_drive_hz * self.config.motor.synchronous_ratio)
 
-    def overload_g(self, shaft_hz: float) -> float:
-        return self.machine.response(shaft_hz).overload_g or 0.0
+    @cached_property
+    def overload_g(self) -> Callable[[float], float]:
+        return overload_curve(self.machine)
 
     def speed_for(self, overload_g: float, low_hz: float, high_hz: float) -> float:
         """The speed between two bounds at which the model comes nearest to an overload."""

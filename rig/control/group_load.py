@@ -52,6 +52,7 @@ class SharedLoad:
         self.envelope = joint_envelope([table.envelope for table in tables])
         self.simulated = tables[0].simulated
         self.details: dict[str, Any] = {}
+        self._driving = False
 
     @property
     def now_s(self) -> float:
@@ -74,9 +75,15 @@ class SharedLoad:
         return min(low for low, _ in spans), max(high for _, high in spans)
 
     async def command(self, drive_hz: float) -> None:
-        await together(self._tables, lambda table: table.command(drive_hz))
+        if self._driving:
+            for table in self._tables:
+                await table.command(drive_hz)  # Only a start waits for anything.
+        else:
+            await together(self._tables, lambda table: table.command(drive_hz))
+            self._driving = True
 
     async def halt(self) -> None:
+        self._driving = False
         await together(self._tables, lambda table: table.halt())
 
     async def next_reading(self) -> Reading:

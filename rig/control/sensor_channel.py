@@ -10,6 +10,7 @@ from drivers.link import LinkOpener
 from drivers.samples import SampleBlock
 from drivers.sensor import Sensor
 from drivers.sensor_settings import SensorSettings
+from rig.control.envelope import overload_curve
 from rig.measure.live import LiveEstimator
 from rig.measure.measurement import Measurement
 from rig.model.machine import Machine
@@ -76,6 +77,7 @@ class SensorChannel:
         self.samples = RecentSamples()
         self.connected = False
         self._machine, self._on_block = machine.seen_by(settings.name), on_block
+        self.model_g = overload_curve(self._machine)
         self._told = (0, 0)
         self._steady = (-math.inf, 1.0, 1.0)
         """When a steady tone was last measured, its frequency, and the drives' idea of it."""
@@ -114,6 +116,12 @@ class SensorChannel:
             is_steady = abs(measurement.ramp_hz_per_s or 0.0) < 0.02 * tone_hz
             self._steady = (now_s, tone_hz, tone_hint_hz) if is_steady else self._steady
         return compare(self._machine, self.name, now_s, state, measurement)
+
+    def least_expected_g(self, shaft_hz: float) -> float:
+        """The model's overload at this speed, on a machine whose resonance may be a quarter off."""
+        if shaft_hz <= 0:
+            return 0.0
+        return min(self.model_g(0.75 * shaft_hz), self.model_g(shaft_hz), self.model_g(1.25 * shaft_hz))
 
     def steady_tone_hz(self, driven_hz: float, now_s: float) -> float | None:
         """The tone as lately measured, if the drives have not changed speed since."""

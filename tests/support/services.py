@@ -70,12 +70,16 @@ def _post(url, body=b""):
 class _WriteApi(BaseHTTPRequestHandler):
     """Debian's influxd 1.6 lacks /api/v2/write, which later versions have. This passes it on to /write."""
 
+    protocol_version = "HTTP/1.1"  # Like the real server, it keeps the connection.
+    disable_nagle_algorithm = True
+
     def do_POST(self):
         influx = self.server.influx
         body = self.rfile.read(int(self.headers["Content-Length"]))
         url = urlsplit(self.path)
         query = {key: values[0] for key, values in parse_qs(url.query).items()}
         influx.authorizations.append(self.headers["Authorization"])
+        self.close_connection = influx.behaviour in ("hanging", "down")
         if influx.behaviour == "hanging":
             wait_until(lambda: influx.behaviour != "hanging", 300)
             return

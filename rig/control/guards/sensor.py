@@ -22,18 +22,19 @@ class SensorGuard:
     def __init__(self, devices: Devices, channel: SensorChannel) -> None:
         self._devices, self._channel = devices, channel
         self._gravity_m_s2 = _mean(channel.samples.last(1.0))
+        self._range_g = channel.sensor.range_g
         self._has_varied = False
         self._clipping = Persistence(0.1)
         self._tilted = Persistence(0.2)
 
     def frozen(self, now_s: float) -> Reason | None:
         samples = self._channel.samples.last(FROZEN_S)[0]
-        if samples[-1] != samples[0] or (samples != samples[0]).any():
+        if samples.item(-1) != samples.item(0) or (samples != samples[0]).any():
             self._has_varied = True
             return None
         # A coarse, quiet sensor repeats its value on a machine that has hardly begun to move.
         shaft_hz = self._devices.slowest_driven_hz(now_s, FROZEN_S)
-        if self._devices.least_expected_g(self._channel.name, shaft_hz) < (0.01 if self._has_varied else 0.2):
+        if self._channel.least_expected_g(shaft_hz) < (0.01 if self._has_varied else 0.2):
             return None
         return Reason(
             "sensor-frozen",
@@ -45,7 +46,7 @@ class SensorGuard:
         channel, devices = self._channel, self._devices
         turn_s = 1 / max(devices.driven_shaft_hz * devices.config.machine.tone_ratio, 2.0)
         recent = channel.samples.last(max(0.15, 3 * turn_s, 60 / channel.samples.rate_hz))[0]
-        if self._clipping(is_clipped(recent, channel.sensor.range_g), now_s):
+        if self._clipping(is_clipped(recent, self._range_g), now_s):
             return Reason(
                 "sensor-clipping",
                 f"Sensor {channel.name} clips at {np.abs(recent).max() / STANDARD_GRAVITY_M_S2:.1f} g, so it"

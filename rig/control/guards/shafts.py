@@ -67,7 +67,7 @@ class ShaftGuard:
             self._levels.clear()
             return None
         upright, *across = crests(self._channel.samples.last(max(0.1, 2 / driven_hz)))
-        self._levels.append(upright / (self._machine.response(self._devices.driven_shaft_hz).overload_g or 1))
+        self._levels.append(upright / (self._channel.model_g(self._devices.driven_shaft_hz) or 1))
         sideways_mm, amplitude_mm = reading.measurement.sideways_mm, reading.measured.amplitude_mm
         if sideways_mm is not None and amplitude_mm:
             share, share_before = sideways_mm / amplitude_mm, self._sideways_share

@@ -35,7 +35,7 @@ class VibrationGuard:
         shaft_hz = devices.slowest_driven_hz(now_s, SHAFT_LAG_S)
         band = self._band_hz
         in_band = band is not None and shaft_hz < 1.15 * band[1] and devices.driven_shaft_hz > band[0]
-        least_g = 0.0 if in_band else devices.least_expected_g(name, shaft_hz)
+        least_g = 0.0 if in_band else self._channel.least_expected_g(shaft_hz)
         if least_g < PERCEPTIBLE_G:
             self._gains.clear()
             least_g = 0.0
@@ -71,4 +71,4 @@ class VibrationGuard:
         # Near resonance a small change of load may halve the motion.
         if len(earlier) < 3 or self._machine.works_near_resonance:
             return 0.0
-        return min(earlier) * (self._machine.response(shaft_hz).overload_g or 0.0)
+        return min(earlier) * self._channel.model_g(shaft_hz)
