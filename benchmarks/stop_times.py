@@ -42,8 +42,8 @@ SIGNALS = [("SIGINT", 200), ("SIGTERM", 200), ("SIGHUP", 200), ("SIGKILL", 2000)
 
 
 def after_fault(folder, strike, changes, drives, seed):
-    after_s = random.Random(seed).uniform(1, 1.5)
-    trial = strike_in_hold(make_config(folder, **changes), strike, after_s=after_s, seed=seed)
+    after_s = random.Random(seed).uniform(3, 3.5)  # The drives are calm by then, and polled least often.
+    trial = strike_in_hold(make_config(folder, **changes), strike, after_s=after_s, seconds=8, seed=seed)
     assert trial.result.outcome == "tripped", trial.result
     return trial.stop_delay_s(trial.struck_s, drives)
 

@@ -21,6 +21,7 @@ _RESTART_SILENCE_S = 0.5
 _LARGE_LOSS_ARRIVALS = 5
 _SMALL_LOSS_ARRIVALS = BLOCKS.count_in(0.8)
 _SHORTEST_STRETCH_S = 0.5
+_LONGEST_BETWEEN_FITS_S = 3.0
 _SLEW = 0.01
 _DRIFT_PER_S = 5e-6
 _HOST_CRYSTAL_SIGMA = 3e-5
@@ -134,13 +135,13 @@ class SampleClock:
 
     def _refit(self, now_s: float) -> None:
         span_s = now_s - self._slots[0][1]
-        self._fit_due_s = now_s + min(max(0.1 * span_s, _SLOT_S), 1.0)
+        self._fit_due_s = now_s + min(max(0.1 * span_s, _SLOT_S), _LONGEST_BETWEEN_FITS_S)
         counts, times_s = np.array(self._slots).T
         fit = fit_period(counts, times_s, self._gaps, may_lose=self._may_lose, tick_s=self._tick_s)
         if fit is None:
             return
         # A spell of bad timing must not replace a good estimate, nor may a stale one last for ever.
-        self._relative_sigma += _DRIFT_PER_S
+        self._relative_sigma += _DRIFT_PER_S * max(self._fit_due_s - now_s, 1.0)
         if not self.locked or fit.relative_sigma <= self._relative_sigma:
             self._period_s, self._relative_sigma = fit.period_s, fit.relative_sigma
         if not self.locked:

@@ -12,7 +12,7 @@ from rig.config.validation import choose_from
 from rig.control.envelope import Envelope
 from rig.control.group_load import SharedLoad, joint_problems
 from rig.control.group_result import joint_result, named, spread
-from rig.control.preflight import combine
+from rig.control.preflight import combine, crossing_problems
 from rig.control.program import Motion, TripError
 from rig.control.recipe import Recipe
 from rig.control.recipe_follower import MachineTripError
@@ -50,7 +50,11 @@ class Group:
         """Every reason, by the model, not to begin."""
         envelopes = {name: one.envelope for name, one in self.taking_part(leave_out).items()}
         own = recipe.duty_problems if self.shared_load else recipe.problems
-        problems = [named(name, problem) for name, one in envelopes.items() for problem in own(one)]
+        problems = [
+            named(name, problem)
+            for name, one in envelopes.items()
+            for problem in own(one) + crossing_problems(recipe, one)
+        ]
         return problems + (joint_problems(recipe, list(envelopes.values())) if self.shared_load else [])
 
     def spread(self) -> dict[str, Any] | None:
@@ -105,6 +109,9 @@ class _Part:
     @property
     def starts(self) -> int:
         return self.group_run.recipe.starts
+
+    def top_shaft_hz(self, envelope: Envelope) -> float:
+        return self.group_run.recipe.top_shaft_hz(envelope)
 
     def problems(self, envelope: Envelope) -> list[Reason]:
         recipe = self.group_run.recipe

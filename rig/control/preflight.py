@@ -34,14 +34,14 @@ async def inspect(devices: Devices, program: Program) -> list[Reason]:
     )
     problems = [problem for of_device in found for problem in of_device]
     envelope = devices.envelope()
-    problems += program.problems(envelope)
-    return problems if _stays_below_resonance(program, envelope) else problems + envelope.crossing_problems()
+    return problems + program.problems(envelope) + crossing_problems(program, envelope)
 
 
-def _stays_below_resonance(program: Program, envelope: Envelope) -> bool:
-    """Taking the load off only raises the resonance."""
+def crossing_problems(program: Program, envelope: Envelope) -> list[Reason]:
+    """None for a program that stays below resonance: taking the load off only raises that."""
     band, top_shaft_hz = envelope.machine.resonance_band_hz(), getattr(program, "top_shaft_hz", None)
-    return bool(band and top_shaft_hz and top_shaft_hz(envelope) < band[0])
+    stays_below = band and top_shaft_hz and top_shaft_hz(envelope) < band[0]
+    return [] if stays_below else envelope.crossing_problems()
 
 
 async def _inspect_sensor(devices: Devices, channel: SensorChannel) -> list[Reason]:

@@ -328,7 +328,8 @@ def _failed_start(error: Exception) -> Reason:
 
 
 def not_confirmed(drives: list[str]) -> str:
-    return f"{NOT_CONFIRMED}. Drive {', '.join(drives)} is not known to have stopped."
+    who = f"Drives {', '.join(drives)} are" if drives[1:] else f"Drive {drives[0]} is"
+    return f"{NOT_CONFIRMED}. {who} not known to have stopped."
 
 
 def internal_error(error: BaseException) -> Reason:

@@ -13,7 +13,7 @@ class ServiceError(Exception):
     """A server did not take what it was sent, and may do so later."""
 
 
-class RejectedError(ServiceError):
+class NeverAcceptedError(ServiceError):
     """A server will never take what it was sent."""
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from rig.control.group import Group
+from rig.control.preflight import crossing_problems
 from rig.control.recipe import Recipe
 from rig.control.supervisor import Supervisor
 from rig.errors import InputError
@@ -40,10 +41,13 @@ class RigStation:
     async def plan(self, command: Command) -> Plan:
         supervisor = self._supervisor
         program = await asyncio.to_thread(program_for, command, [supervisor.config])
+
+        def problems() -> list[Reason]:
+            envelope = supervisor.envelope
+            return _latched(self.tables) + program.problems(envelope) + crossing_problems(program, envelope)
+
         return Plan(
-            program.kind,
-            lambda: _latched(self.tables) + program.problems(supervisor.envelope),
-            partial(supervisor.execute, program, command.label, command.notes),
+            program.kind, problems, partial(supervisor.execute, program, command.label, command.notes)
         )
 
     def describe(self) -> dict[str, Any]:

@@ -34,9 +34,10 @@ DAMPED = {"machine": {"damping_ratio": 0.6}, "limits": {"max_amplitude_mm": 0.9,
         ("drive-local", "drive-local", 0.4, "right"),
     ],
 )
-def test_a_fault_in_the_hold_stops_every_drive_in_time(tmp_path, fault, code, within_s, named):
+@pytest.mark.parametrize("after_s", [0.6, 3.3], ids=["just settled", "long calm"])
+def test_a_fault_in_the_hold_stops_every_drive_in_time(tmp_path, fault, code, within_s, named, after_s):
     limits = {"max_g": 9} if fault == "drive-runaway" else {}
-    trial = strike_in_hold(make_config(tmp_path, limits=limits), fault)
+    trial = strike_in_hold(make_config(tmp_path, limits=limits), fault, after_s=after_s, seconds=8)
     assert trial.verdict == ("tripped", code)
     assert named in trial.result.reason.message
     assert trial.stop_delay_s(trial.struck_s) <= within_s

@@ -16,7 +16,7 @@ from drivers.drive import Drive
 from drivers.drive_state import NoReplyError
 from drivers.link import LinkError, PortSpec
 from drivers.ports import open_link
-from tests.support.drives import drive_settings, poll_for
+from tests.support.drives import drive_settings, poll_for, pty
 
 pytestmark = pytest.mark.realtime
 needs_ptys = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux pseudo-terminals")
@@ -50,17 +50,6 @@ async def pymodbus_drive(framer):
         yield server.transport.sockets[0].getsockname()[1], written
     finally:
         await server.shutdown()
-
-
-@contextlib.contextmanager
-def pty():
-    master, slave = os.openpty()
-    try:
-        yield master, os.ttyname(slave)
-    finally:
-        for descriptor in (master, slave):
-            with contextlib.suppress(OSError):
-                os.close(descriptor)
 
 
 @contextlib.contextmanager
@@ -144,26 +133,5 @@ def test_each_way_of_not_opening_has_its_cause(tmp_path):
             assert await cause_of_failure(path) == "busy"
             link.close()
             (await open_link(PortSpec(path), print, print)).close()
-
-    asyncio.run(main())
-
-
-@needs_ptys
-@pytest.mark.parametrize("streams", [False, True])
-def test_a_serial_link_delivers_every_byte_and_reports_its_loss(streams):
-    async def main():
-        events = asyncio.Queue()
-        with pty() as (master, path):
-            spec = PortSpec(path, streams=streams)
-            link = await open_link(spec, lambda data, _: events.put_nowait(data), events.put_nowait)
-            os.write(master, bytes(range(256)))
-            received = b""
-            while len(received) < 256:
-                received += await events.get()
-            assert received == bytes(range(256))
-        assert (await events.get()).cause == "lost"
-        with pytest.raises(LinkError):
-            link.write(b"x")
-        link.close()
 
     asyncio.run(main())

@@ -99,3 +99,20 @@ def test_the_result_does_not_depend_on_how_the_bytes_are_chunked(cuts):
     ]
     assert rows(runs) == [[n, -n, 1000 + n, 1] for n in range(1, 200) if n not in (150, 151)]
     assert sum(run.after_gap for run in runs) == 1
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(
+    st.lists(st.integers(0, 12), min_size=4, max_size=4),
+    st.lists(st.lists(st.floats(-1e5, 1e5), min_size=4, max_size=4), min_size=1, max_size=8),
+    st.sampled_from(["", "+", "012"]),
+)
+def test_fixed_decimals_give_exactly_what_float_gives(decimals, samples, style):
+    def line(sample):
+        return ",".join(f"{value:{style}.{count}f}" for value, count in zip(sample, decimals, strict=True))
+
+    codec = TextCodec(COLUMNS)
+    codec.decode(f"{line(samples[0])}\r\n".encode() * 150)
+    assert codec.decode(b"\r\n \r\n") == []
+    decoded = rows(codec.decode("".join(f"{line(sample)}\r\n" for sample in samples).encode()))
+    assert decoded == [[float(word) for word in line(sample).split(",")] for sample in samples]

@@ -160,3 +160,18 @@ def test_the_preset_line_is_written_whole_or_not_at_all_and_runs(in_empty_folder
     ran = vibrorig("run", "rig.toml", *request, "--sim", "--fast", "--json")
     assert (ran.status, ran.json["outcome"], len(ran.json["members"])) == (0, "completed", 3)
     assert ran.json["spread"]["highest_g"] == pytest.approx(1, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["a", "line"])
+def test_the_preview_knows_of_a_crossing_that_is_too_large_and_a_slow_run_makes_none(tmp_path, name):
+    tight = {"limits": {"max_amplitude_mm": 3}}
+
+    async def script(plant):
+        for rig in "ab":
+            await plant.reach(rig, "idle")
+        assert (await plant.service.preview(name, START)).code == "crossing-too-large"
+        slow = {"command": "start", "hz": 3.5, "seconds": 1}
+        assert (await plant.service.preview(name, slow)).ok
+        assert (await plant.service.command(name, slow, HERE)).ok
+
+    operate(layout_of(tmp_path, shared_load=False, a=tight, b=tight), script)

@@ -1,8 +1,10 @@
 """Drives on a simulated bus, joined to the real driver in memory."""
 
 import asyncio
+import contextlib
 import functools
 import itertools
+import os
 from dataclasses import dataclass
 
 from drivers.bus import BusPool
@@ -151,3 +153,14 @@ async def watch_steady_run(line, hz, seconds):
         gaps_s = [later.time_s - earlier.time_s for earlier, later in itertools.pairwise(statuses)]
         tally.longest_without_status_s = max(tally.longest_without_status_s, *gaps_s)
     return tally
+
+
+@contextlib.contextmanager
+def pty():
+    master, slave = os.openpty()
+    try:
+        yield master, os.ttyname(slave)
+    finally:
+        for descriptor in (master, slave):
+            with contextlib.suppress(OSError):
+                os.close(descriptor)

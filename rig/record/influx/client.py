@@ -11,7 +11,7 @@ from influxdb_client.client.exceptions import InfluxDBError
 from influxdb_client.client.influxdb_client_async import InfluxDBClientAsync
 
 from rig.config.schema import RigConfig
-from rig.record.host import RejectedError, ServiceError, WriteLines, beside_rig_file
+from rig.record.host import NeverAcceptedError, ServiceError, WriteLines, beside_rig_file
 from rig.record.settings import InfluxSettings
 
 _NEVER_ACCEPTED = (400, 422)
@@ -62,4 +62,6 @@ def _refusal(error: InfluxDBError, settings: InfluxSettings) -> ServiceError:
         return ServiceError(f'HTTP 404, it has no bucket "{settings.bucket}" or no /api/v2/write')
     body = getattr(error, "body", None) or b""
     said = " ".join((body.decode(errors="replace") if isinstance(body, bytes) else body).split())[:200]
-    return (RejectedError if status in _NEVER_ACCEPTED else ServiceError)(f"HTTP {status} {said}".strip())
+    return (NeverAcceptedError if status in _NEVER_ACCEPTED else ServiceError)(
+        f"HTTP {status} {said}".strip()
+    )

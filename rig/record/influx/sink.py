@@ -11,7 +11,7 @@ from pathlib import Path
 from drivers.beat import NETWORK
 from rig.config.schema import RigConfig
 from rig.errors import RigError
-from rig.record.host import Host, RejectedError, ServiceError, WriteLines
+from rig.record.host import Host, NeverAcceptedError, ServiceError, WriteLines
 from rig.record.influx.lines import to_line
 from rig.record.redaction import redact, secrets_of
 from rig.record.rows import Row, RunHead
@@ -79,7 +79,7 @@ class Feed:
             self.sent += len(rows)
         except TimeoutError:
             raise ServiceError(f"no answer in {REPLY_WITHIN_S:g} s") from None
-        except RejectedError as error:
+        except NeverAcceptedError as error:
             self.rejected += len(rows)
             self.rejection = str(error)
         self.missing += through_seq - self.sent_seq - len(rows)

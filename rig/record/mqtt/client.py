@@ -1,6 +1,7 @@
 """The connection to the MQTT broker, with its errors put in words."""
 
 import logging
+import math
 import os
 import ssl
 from collections.abc import AsyncIterator
@@ -12,7 +13,7 @@ from rig.config.schema import RigConfig
 from rig.record.host import Broker, Message, ServiceError, beside_rig_file
 
 KEEPALIVE_S = 4  # the broker publishes the will after one and a half of these in silence
-_REPLY_WITHIN_S = 3.0
+_CONNECT_WITHIN_S = 3.0
 
 # The client logs each lost connection with a traceback; the sink reports it once, in words.
 _client_log = logging.getLogger(__name__)
@@ -24,8 +25,9 @@ class _Connected:
         self._client = client
 
     async def publish(self, message: Message, *, confirmed: bool) -> None:
+        """The sink times it: a limit here would cost a task a message."""
         await self._client.publish(
-            message.topic, message.payload, qos=int(confirmed), retain=message.retained
+            message.topic, message.payload, qos=int(confirmed), retain=message.retained, timeout=math.inf
         )
 
     async def subscribe(self, topic: str) -> None:
@@ -54,7 +56,7 @@ async def connect(config: RigConfig, name: str, will: Message) -> AsyncIterator[
             will=aiomqtt.Will(will.topic, will.payload, qos=1, retain=will.retained),
             clean_session=True,
             keepalive=KEEPALIVE_S,
-            timeout=_REPLY_WITHIN_S,
+            timeout=_CONNECT_WITHIN_S,
             logger=_client_log,
         )
         async with client:
