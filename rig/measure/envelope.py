@@ -63,7 +63,7 @@ class Basis:
 @cache
 def basis(order: int, tapered: bool) -> Basis:
     nodes, weights = legendre.leggauss(_NODES)
-    taper = _taper(nodes) if tapered else np.ones(_NODES)
+    taper = taper_at(nodes) if tapered else np.ones(_NODES)
     gain = 2 * float(weights @ taper**2) / float(weights @ taper) ** 2
     weights = weights * taper / (weights @ taper)
     monomials = np.vander(nodes, order + 1, increasing=True).T
@@ -147,7 +147,7 @@ def _gram(weighted: NDArray[np.float32], design: NDArray[np.float32]) -> NDArray
     return gram
 
 
-def _taper(position: NDArray[np.floating]) -> NDArray[np.floating]:
+def taper_at(position: NDArray[np.floating]) -> NDArray[np.floating]:
     return (1 - position**2) ** 2
 
 
@@ -161,7 +161,7 @@ def _on_even_samples(shapes: Basis, size: int) -> _Tables:
 
 def _on_samples(shapes: Basis, position: NDArray[np.floating]) -> _Tables:
     polynomials = polynomial.polyval(position, shapes.powers.T)
-    taper = _taper(position).astype(np.float32) if shapes.tapered else None
+    taper = taper_at(position).astype(np.float32) if shapes.tapered else None
     return position.astype(np.float32), polynomials.astype(np.float32), taper
 
 

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 from rig.measure.envelope import Basis, Envelope, Window, basis, fit_envelope
 from rig.measure.residual import noise_near, strongest_other_line
 from rig.measure.search import MIN_TURNS, Carrier
+from rig.measure.step import step_trace
 
 _SIGNIFICANT = 3.5
 _ROUNDING = 1e-5
+_SIGMA_PER_STEP = 1.1  # a step at the middle errs by twice its trace
 _CONVERGED_RAD = 0.15
 # A harmonic that folds onto the fundamental cannot be measured, so a usual size stands in for it.
 _HIDDEN_SHARES: dict[int | None, float] = {2: 0.06, 3: 0.03, 4: 0.01, 5: 0.005}
@@ -36,6 +38,8 @@ class Tone:
     """Other lines near this one, over the amplitude."""
     bow: float
     """The rms by which the amplitude departs from a straight line, over the amplitude."""
+    step: float
+    """The trace of the likeliest step in the level. Unless it stands well above `noise`, it is noise."""
     plain: bool
     """Only a little white noise is left, so no taper can do better."""
     envelope: Envelope
@@ -81,23 +85,31 @@ def tone_at(window: Window, carrier: Carrier) -> Tone | None:
         return None
     sigma = math.hypot(noise, _excess([abs(bow)], noise))
     return Tone(
-        carrier,
-        envelope.terms[:, 0],
-        sigma,
-        1.5 * sigma / abs(mean),
-        0.0,
-        noise,
-        0.0,
-        0.0,
-        0.0,
-        True,
-        envelope,
+        carrier=carrier,
+        phasors=envelope.terms[:, 0],
+        amplitude_sigma=sigma,
+        angle_sigma_rad=1.5 * sigma / abs(mean),
+        turns_sigma=0.0,
+        noise=noise,
+        misfit=0.0,
+        neighbours=0.0,
+        bow=0.0,
+        step=0.0,
+        plain=True,
+        envelope=envelope,
     )
 
 
 def _better(simple: Tone, elaborate: Tone | None) -> Tone:
     """Only a clear gain counts: picking the luckier of two equals would understate the uncertainty."""
-    return elaborate if elaborate and elaborate.amplitude_sigma < 0.6 * simple.amplitude_sigma else simple
+    if elaborate is None:
+        return simple
+    # Nor does a fit gain by overlooking a step. Leakage can feign one, but not in both fits alike.
+    confirmed = simple.step > _SIGNIFICANT * simple.noise and elaborate.step > simple.step / 2
+    has_step = confirmed or elaborate.step > _SIGNIFICANT * elaborate.noise
+    least_sigma = _SIGMA_PER_STEP * elaborate.step if has_step else 0.0
+    best = elaborate if elaborate.amplitude_sigma < 0.6 * simple.amplitude_sigma else simple
+    return replace(best, amplitude_sigma=max(best.amplitude_sigma, least_sigma))
 
 
 def _converge(
@@ -146,6 +158,9 @@ def _read_envelope(envelope: Envelope, carrier: Carrier, shapes: Basis) -> Tone 
     amplitude = abs(complex(middle[0]))
     along = _excess([term.real for term in own[3:]], noise)
     across = _excess([term.imag for term in own[3:]], noise) / amplitude
+    step = step_trace(own, envelope.sidebands, mean, shapes)
+    # A step in the level errs more at the middle than its rms misfit says.
+    uneven = max(1.3 * along, _SIGMA_PER_STEP * step if step > _SIGNIFICANT * noise else 0.0)
     hidden = amplitude * _HIDDEN_SHARES.get(envelope.hidden_multiple, 0.0)
 
     noise_rad = noise / abs(mean)
@@ -158,16 +173,14 @@ def _read_envelope(envelope: Envelope, carrier: Carrier, shapes: Basis) -> Tone 
     return Tone(
         carrier=Carrier(carrier.turns + slope / math.pi, carrier.sweep + 4 * curve / math.pi),
         phasors=middle * cmath.exp(1j * angle),
-        # A step in the level errs more at the middle than its rms misfit says.
-        amplitude_sigma=math.hypot(
-            noise, curved * at_middle * noise, 1.3 * along, amplitude * across**2, hidden
-        ),
+        amplitude_sigma=math.hypot(noise, curved * at_middle * noise, uneven, amplitude * across**2, hidden),
         angle_sigma_rad=math.hypot(noise_rad * math.sqrt(angle_gain), across, hidden / amplitude),
         turns_sigma=math.hypot(noise_rad * math.sqrt(slope_gain), 4 * across, hidden / amplitude) / math.pi,
         noise=noise,
         misfit=math.hypot(along / amplitude, across, 2.5 * crowded * noise_rad),
         neighbours=neighbours / amplitude,
         bow=abs(own[2].real) / amplitude,
+        step=step,
         plain=blur < 1e-4 or (white and blur < 3e-3 and not along and not across),
         envelope=envelope,
     )

@@ -40,6 +40,35 @@ def test_a_quarter_turn_lost_in_the_middle_and_a_nearly_whole_turn_of_samples(tr
     assert outcome is None or not outcome.is_wrong
 
 
+@pytest.mark.parametrize("seed", [819, 838])
+def test_a_step_that_the_tapered_fit_overlooks(seed):
+    assert not trial("load step", seed).is_wrong
+
+
+@pytest.mark.parametrize(("ramp_hz_per_s", "line_m_s2"), [(0, 0), (30, 0), (0, 60)])
+def test_a_small_step_near_the_middle_shows_in_the_uncertainty(ramp_hz_per_s, line_m_s2):
+    scores = []
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        step_s, factor = rng.uniform(0.17, 0.33), 1 + rng.choice([-1, 1]) * rng.uniform(0.012, 0.03)
+        shaker = Shaker(
+            hz=rng.uniform(25, 55),
+            ramp_hz_per_s=ramp_hz_per_s,
+            level=lambda t, step_s=step_s, factor=factor: np.where(t > step_s, factor, 1.0),
+        )
+        line = line_m_s2 * np.cos(2 * np.pi * rng.uniform(85, 400) * shaker.times(0.5))
+        reading = last_reading(blocks(shaker.samples(0.5, seed) + line, 3200), shaker.hz_at(0.25))
+        scores.append(abs(reading.value.overload_g - shaker.g_at(reading.time_s)) / reading.sigma.overload_g)
+    assert max(scores) < 4.5
+    assert np.mean(np.array(scores) < 1.96) >= 0.9
+
+
+def test_noise_and_a_smooth_change_are_seldom_taken_for_a_step():
+    shaker = Shaker(level=lambda t: 1 + 0.4 * (t - 0.25))
+    sigmas = [last_reading(blocks(shaker.samples(0.5, seed), 3200)).sigma for seed in range(300)]
+    assert np.mean([sigma.overload_g > 2 * BOUND * shaker.g_at(0.25) for sigma in sigmas]) < 0.02
+
+
 @pytest.mark.parametrize("trouble", ["none", "ramp up to 60 Hz/s", "impacts"])
 def test_the_uncertainties_cover_the_truth(trouble):
     covered = np.mean([abs(trial(trouble, seed).scores) < 1.96 for seed in range(250)], axis=0)
