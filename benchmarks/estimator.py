@@ -130,15 +130,28 @@ def _against_peers() -> None:
         )
 
 
-def _live_cost() -> None:
-    print("\n| a whole live reading, with its checks and a tach | CPU |\n|---|---|")
-    shaker = CASES["ramp"]
-    for axes, sensors in ((12, 1), (3, 4), (1, 12)):
-        samples = np.array([shaker.samples(SECONDS, seed) for seed in range(axes)]).T
+def _live_ms(shaker: Shaker, axes: int) -> float:
+    """Taking in a tenth of a second and measuring again: the mean over a stream, in the best of ten."""
+    seconds, filling = 5, 6
+    samples = np.array([shaker.samples(seconds, seed) for seed in range(axes)]).T.copy()
+    stream = list(blocks(samples, RATE_HZ, shaker.edges(seconds)))
+    best_s = math.inf
+    for _ in range(10):
         estimator = make_estimator()
-        last_reading(blocks(samples, RATE_HZ, shaker.edges(SECONDS)), 48, estimator)
-        cost_ms = sensors * _cpu_ms(lambda estimator=estimator: estimator.estimate(48))
-        print(f"| 12 channels on {sensors} shaft{'s' * (sensors > 1)} | {cost_ms:.2f} ms |")
+        last_reading(stream[:filling], shaker.hz, estimator)
+        start_s = time.process_time()
+        for block in stream[filling:]:
+            estimator.add(block)
+            estimator.estimate(shaker.hz_at(block.time_s))
+        best_s = min(best_s, time.process_time() - start_s)
+    return 1000 * best_s / (len(stream) - filling)
+
+
+def _live_cost() -> None:
+    print("\n| CPU for a whole live reading, with its checks and a tach | steady | ramp |\n|---|---|---|")
+    for axes, sensors in ((12, 1), (3, 4), (1, 12)):
+        costs = " | ".join(f"{sensors * _live_ms(CASES[case], axes):.2f} ms" for case in ("steady", "ramp"))
+        print(f"| 12 channels on {sensors} shaft{'s' * (sensors > 1)} | {costs} |")
 
 
 def _troubles() -> None:

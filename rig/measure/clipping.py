@@ -16,7 +16,9 @@ def is_clipped(samples_m_s2: NDArray[np.floating], range_g: float | None = None)
     """Whether one axis, gravity included, sits at its stated range or piles up at its own extreme."""
     if len(samples_m_s2) < _MIN_SAMPLES_AT_LIMIT:
         return False
-    top, bottom = float(samples_m_s2.max()), float(samples_m_s2.min())
+    # Healthy samples, which are checked many times a second, need no more of NumPy than its quickest calls.
+    first_top, first_bottom = samples_m_s2.argmax(), samples_m_s2.argmin()
+    top, bottom = samples_m_s2.item(first_top), samples_m_s2.item(first_bottom)
     if range_g is not None:
         limit = 0.997 * range_g * STANDARD_GRAVITY_M_S2  # the last count lies just under the range
         if (
@@ -24,11 +26,19 @@ def is_clipped(samples_m_s2: NDArray[np.floating], range_g: float | None = None)
             and np.count_nonzero(abs(samples_m_s2) >= limit) >= _MIN_SAMPLES_AT_LIMIT
         ):
             return True
-    return top > bottom and any(
-        np.count_nonzero(samples_m_s2 == extreme) >= _MIN_SAMPLES_AT_LIMIT
-        and _is_cut_off((samples_m_s2 - extreme) / (other - extreme))
-        for extreme, other in ((top, bottom), (bottom, top))
-    )
+    if not top > bottom:
+        return False
+    later = samples_m_s2[first_top + 1 :]
+    if len(later) and later.item(later.argmax()) == top and _piles_up(samples_m_s2, top, bottom):
+        return True
+    later = samples_m_s2[first_bottom + 1 :]
+    return len(later) > 0 and later.item(later.argmin()) == bottom and _piles_up(samples_m_s2, bottom, top)
+
+
+def _piles_up(samples: NDArray[np.floating], extreme: float, other: float) -> bool:
+    if np.count_nonzero(samples == extreme) < _MIN_SAMPLES_AT_LIMIT:
+        return False
+    return _is_cut_off((samples - extreme) / (other - extreme))
 
 
 def _is_cut_off(depth: NDArray[np.floating]) -> bool:

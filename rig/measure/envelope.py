@@ -6,6 +6,7 @@ high ones show whether the window holds one smooth tone at all.
 
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre, polynomial
@@ -17,8 +18,7 @@ HIGHEST_HARMONIC = 5
 _NODES = 14
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     """Samples less their mean, a row a channel. The first row leads: the others are read at its frequency."""
 
     samples: NDArray[np.float32]
@@ -52,9 +52,10 @@ class Basis:
     tapered: bool
     powers: NDArray[np.float64]
     """A row a polynomial: its coefficients, constant first."""
-    node_weights: NDArray[np.float64]
-    at_nodes: NDArray[np.float64]
-    projector: NDArray[np.float64]
+    nodes: list[float]
+    node_weights: list[float]
+    at_nodes: NDArray[np.complex128]
+    projector: NDArray[np.complex128]
     """Takes values at the nodes to coefficients."""
     noise_gain: float
     """The variance that the taper costs."""
@@ -68,73 +69,102 @@ def basis(order: int, tapered: bool) -> Basis:
     weights = weights * taper / (weights @ taper)
     monomials = np.vander(nodes, order + 1, increasing=True).T
     powers = np.linalg.inv(np.linalg.cholesky(monomials * weights @ monomials.T))
-    at_nodes = powers @ monomials
-    return Basis(tapered, powers, weights, at_nodes, (at_nodes * weights).T, gain)
+    at_nodes = (powers @ monomials).astype(np.complex128)
+    return Basis(tapered, powers, nodes.tolist(), weights.tolist(), at_nodes, (at_nodes * weights).T, gain)
 
 
-@dataclass(frozen=True)
-class Envelope:
+class Envelope(NamedTuple):
     terms: NDArray[np.complex128]
     """A row a channel, a column a polynomial. The fundamental is Re(envelope × exp(i × carrier angle))."""
-    harmonics: dict[int, float]
+    harmonics: list[float]
     """The first channel's amplitude at each multiple that could be told apart."""
     hidden_multiple: int | None
     """The lowest harmonic that folds over the Nyquist frequency onto the fundamental."""
     other: tuple[float, float] | None
     """The frequency and amplitude of a second line, if one was fitted."""
     residual: NDArray[np.float32]
+    residual_power: float
+    """The first channel's mean square."""
     sidebands: NDArray[np.complexfloating]
     """The first channel's residual as amplitudes, by bins from the carrier (negative indices are below)."""
     unknowns: int
 
 
-def fit_envelope(
-    window: Window, carrier: Carrier, shapes: Basis, other_turns: float | None = None
-) -> Envelope:
-    """Fit every channel. Single precision is three times as fast and good to 1 in 100,000."""
-    samples, size = window.samples, window.size
-    position, polynomials, taper = (
-        _on_even_samples(shapes, size) if window.position is None else _on_samples(shapes, window.position)
-    )
-    count = len(polynomials)
-    multiples, hidden = _distinct_multiples(carrier.turns, size, spare=size // 2 - 2 * count - 2)
-    angles = np.array(multiples, np.float32)[:, None] * carrier.angle_rad(position)
-    waves = np.empty((len(multiples), 2, size), np.float32)
-    np.cos(angles, out=waves[:, 0])
-    np.sin(angles, out=waves[:, 1])
+class Design:
+    """The waves to fit, a row each. Single precision is three times as fast and good to 1 in 100,000."""
 
-    # The two lowest harmonics are strong enough to need a slope of their own.
-    sloped = waves[1:3]
-    pairs = np.empty((count + len(multiples) + len(sloped), 2, size), np.float32)
-    np.multiply(polynomials[:, None], waves[0], out=pairs[:count])
-    pairs[count] = polynomials[:2]
-    pairs[count + 1 : count + len(multiples)] = waves[1:]
-    np.multiply(sloped, polynomials[1], out=pairs[count + len(multiples) :])
-    if other_turns is not None:
-        angle = Carrier(other_turns).angle_rad(position)
-        pairs = np.concatenate([pairs, polynomials[2::-1, None] * np.array([np.cos(angle), np.sin(angle)])])
-    design = pairs.reshape(-1, size)
+    def __init__(
+        self, window: Window, carrier: Carrier, shapes: Basis, other_turns: float | None = None
+    ) -> None:
+        size = window.size
+        position, polynomials, taper = (
+            _on_even_samples(shapes, size)
+            if window.position is None
+            else _on_samples(shapes, window.position)
+        )
+        count = len(polynomials)
+        multiples, hidden = _distinct_multiples(carrier.turns, size, spare=size // 2 - 2 * count - 2)
+        # Against cosine and minus sine, a pair of coefficients is a phasor as it stands.
+        angles = np.array(multiples, np.float32)[:, None] * -carrier.angle_rad(position)
+        waves = np.empty((len(multiples), 2, size), np.float32)
+        np.cos(angles, out=waves[:, 0])
+        np.sin(angles, out=waves[:, 1])
 
-    weighted = design if taper is None else design * taper
-    gram = _gram(weighted, design)
-    gram.flat[:: len(gram) + 1] *= 1 + 1e-6  # a fast sweep can carry one folded line across another
-    solution = np.ascontiguousarray(np.linalg.solve(gram, weighted @ samples.T).T)
-    residual = samples - solution.astype(np.float32) @ design
-    phasors = solution.view(np.complex128).conj()
+        # The two lowest harmonics are strong enough to need a slope of their own.
+        sloped = waves[1:3]
+        pairs = np.empty((count + len(multiples) + len(sloped), 2, size), np.float32)
+        np.multiply(polynomials[:, None], waves[0], out=pairs[:count])
+        pairs[count] = polynomials[:2]
+        pairs[count + 1 : count + len(multiples)] = waves[1:]
+        np.multiply(sloped, polynomials[1], out=pairs[count + len(multiples) :])
+        if other_turns is not None:
+            angle = Carrier(other_turns).angle_rad(position)
+            other = polynomials[2::-1, None] * np.array([np.cos(angle), np.sin(angle)])
+            pairs = np.concatenate([pairs, other])
 
-    shifted = np.empty(size, np.complex64)
-    np.multiply(waves[0, 0], residual[0], out=shifted.real)
-    np.multiply(waves[0, 1], -residual[0], out=shifted.imag)
-    heights = np.abs(phasors[0, count + 1 : count + len(multiples)]).tolist()
-    return Envelope(
-        terms=phasors[:, :count],
-        harmonics=dict(zip(multiples[1:], heights, strict=True)),
-        hidden_multiple=hidden,
-        other=None if other_turns is None else (other_turns, float(abs(phasors[0, -1]))),
-        residual=residual,
-        sidebands=np.fft.fft(shifted, norm="forward") * 2,
-        unknowns=len(design),
-    )
+        self.carrier, self.shapes = carrier, shapes
+        self.rows = pairs.reshape(-1, size)
+        self._weighted = self.rows if taper is None else self.rows * taper
+        self.gram = _gram(self._weighted, self.rows)
+        self._waves = waves[0]
+        self._terms, self._harmonics = slice(count), slice(count + 1, count + len(multiples))
+        self._hidden, self._other_turns = hidden, other_turns
+
+    def fit(self, window: Window) -> Envelope:
+        """Fit every channel."""
+        solution = np.ascontiguousarray(np.linalg.solve(self.gram, self._weighted @ window.samples.T).T)
+        residual = self.residual(window, solution)
+        shifted = np.empty(window.size, np.complex64)
+        np.multiply(self._waves[0], residual[0], out=shifted.real)
+        np.multiply(self._waves[1], residual[0], out=shifted.imag)
+        return self.envelope(solution, residual, np.fft.fft(shifted, norm="forward") * 2)
+
+    def residual(self, window: Window, solution: NDArray[np.float64]) -> NDArray[np.float32]:
+        """`solution` has a row a channel, and a column for each of `rows`."""
+        return window.samples - solution.astype(np.float32).dot(self.rows)
+
+    def envelope(
+        self,
+        solution: NDArray[np.float64],
+        residual: NDArray[np.float32],
+        sidebands: NDArray[np.complexfloating],
+    ) -> Envelope:
+        phasors = solution.view(np.complex128)
+        lead = phasors[0].tolist()
+        return Envelope(
+            terms=phasors[:, self._terms],
+            harmonics=list(map(abs, lead[self._harmonics])),
+            hidden_multiple=self._hidden,
+            other=None if self._other_turns is None else (self._other_turns, abs(lead[-1])),
+            residual=residual,
+            residual_power=mean_square(residual[0]),
+            sidebands=sidebands,
+            unknowns=len(self.rows),
+        )
+
+
+def mean_square(samples: NDArray[np.float32]) -> float:
+    return float(samples.dot(samples)) / len(samples)
 
 
 def _gram(weighted: NDArray[np.float32], design: NDArray[np.float32]) -> NDArray[np.float64]:
@@ -144,6 +174,7 @@ def _gram(weighted: NDArray[np.float32], design: NDArray[np.float32]) -> NDArray
     gram[:half] = weighted[:half] @ design.T
     gram[half:, :half] = gram[:half, half:].T
     gram[half:, half - 1 :] = weighted[half:] @ design[half - 1 :].T
+    gram.flat[:: len(gram) + 1] *= 1 + 1e-6  # a fast sweep can carry one folded line across another
     return gram
 
 

@@ -26,8 +26,8 @@ class History:
         count, axes = block.accel_m_s2.shape
         if count == 0:
             return
-        # A sum is not finite if any sample is not; past this bound single precision would overflow.
-        usable = float(np.abs(block.accel_m_s2).sum()) < 1e15
+        # A sum of squares is not finite if any sample is not; past this bound single precision overflows.
+        usable = float(np.vdot(block.accel_m_s2, block.accel_m_s2)) < 1e30
         broken = block.after_gap or block.first_index != self.next_index or axes != len(self._buffer)
         if broken or not usable:
             self.after_gap = self.newest is not None
@@ -49,10 +49,10 @@ class History:
         """The newest `count` samples."""
         return self._buffer[:, self._end - count : self._end]
 
-    def edges(self, count: int) -> NDArray[np.float64]:
+    def edges(self, count: int, shift_samples: float = 0.0) -> list[float]:
         """The tach's edges among the newest `count` samples, counted from the first of those."""
         first = self.next_index - count
-        return np.array(self._edges[bisect_left(self._edges, first - 0.5) :]) - first
+        return [edge - first + shift_samples for edge in self._edges[bisect_left(self._edges, first - 0.5) :]]
 
     def _make_room(self, axes: int, count: int, keep: int) -> None:
         self.size = min(self.size, keep)

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections import deque
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +15,10 @@ from rig.measure.envelope import Window
 from rig.measure.figures import Estimate, averaging_gain, displacement_mm, lag_deg, point_with_sigma
 from rig.measure.history import History
 from rig.measure.measurement import Measurement
+from rig.measure.steady import SteadyTone
 from rig.measure.tach import angle_at_edges, typical_period
 from rig.measure.tone import Tone
-from rig.measure.window import MIN_SAMPLES, Band, Finding, examine
+from rig.measure.window import MIN_SAMPLES, Band, Finding
 from rig.point import Point
 
 WINDOW_S = 0.5
@@ -40,6 +42,7 @@ class LiveEstimator:
         self._settings = settings
         self._tone_ratio = tone_ratio
         self._history = History(LONGEST_WINDOW_S)
+        self._steady = SteadyTone()
         self._hints: deque[tuple[float, float]] = deque(maxlen=64)
         self._last_hz: float | None = None
         self._last_middle: float | None = None
@@ -128,9 +131,10 @@ class LiveEstimator:
         if is_clipped(samples[0], self._settings.range_g):
             finding = Finding(None, "clipped", *_peak_and_rms(samples[0]))
         elif merged == 1:
-            finding = examine(Window.of(samples), bands, anywhere=anywhere or not bands)
+            finding = self._steady.examine(Window.of(samples), bands, anywhere=anywhere or not bands)
         else:
-            finding = examine(Window.of(samples.reshape(len(samples), -1, merged).mean(axis=2)), bands)
+            window = Window.of(samples.reshape(len(samples), -1, merged).mean(axis=2))
+            finding = self._steady.examine(window, bands)
             finding = Finding(finding.tone, finding.flag, *_peak_and_rms(samples[0]))
         peak_g, rms_g = finding.peak / STANDARD_GRAVITY_M_S2, finding.rms / STANDARD_GRAVITY_M_S2
         tone = finding.tone
@@ -144,8 +148,8 @@ class LiveEstimator:
         gain = averaging_gain(tone.carrier.turns, count, merged)
         accel = (tone.amplitude / gain, tone.amplitude_sigma / gain)
         value, sigma = point_with_sigma((hz, hz_sigma), accel, self._phase(block, tone, count))
-        phasors = tuple((tone.phasors / gain).tolist())
-        across_m_s2 = math.hypot(*(abs(phasor) for phasor in phasors[1:]))
+        phasors = tuple([phasor / gain for phasor in tone.phasors])
+        across_m_s2 = math.hypot(*map(abs, phasors[1:]))
         return Measurement(
             time_s,
             window_s,
@@ -168,7 +172,8 @@ class LiveEstimator:
             bands.append(Band(turns - slack, turns + slack, from_tach=True))
         if self._hints:
             # On a ramp the window's middle is slower or faster than the drives are now.
-            since = [hz * window_s for time_s, hz in self._hints if time_s >= middle_s - 0.15]
+            recent = takewhile(lambda hint: hint[0] >= middle_s - 0.15, reversed(self._hints))
+            since = [hz * window_s for _, hz in recent]
             hinted = Band(min(since) * (1 - _HINT_TOLERANCE) - 1, max(since) * (1 + _HINT_TOLERANCE) + 1)
             # A tach far ahead of the drives has several marks a turn, and would pick a harmonic.
             bands.insert(0 if bands and bands[0].low > 1.4 * hinted.high else len(bands), hinted)
@@ -184,7 +189,7 @@ class LiveEstimator:
 
     def _phase(self, block: SampleBlock, tone: Tone, count: int) -> Estimate | None:
         # The sensor's filter delays acceleration but not the tach.
-        edges = self._history.edges(count) + self._settings.delay_ms / 1000 * block.rate_hz
+        edges = self._history.edges(count, self._settings.delay_ms / 1000 * block.rate_hz)
         found = angle_at_edges(tone, edges, count, block.tach_step_samples)
         if found is None:
             return None

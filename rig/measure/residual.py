@@ -19,16 +19,15 @@ def noise_near(envelope: Envelope, turns: float, shapes: Basis) -> tuple[float, 
 
     Only what lies near the tone disturbs it: impacts and far lines may fill the residual and do no harm.
     """
-    residual, sidebands = envelope.residual[0], envelope.sidebands
-    size = len(residual)
-    bins, close = _side_bins(round(2 * turns) / 2, size)
-    near = _tapered(sidebands, bins) if shapes.tapered else sidebands[bins]
-    powers = (np.abs(near) ** 2).tolist()
+    sidebands, size = envelope.sidebands, envelope.residual.shape[1]
+    bins, close = side_bins(turns, size)
+    near = under_hann(sidebands, bins) if shapes.tapered else sidebands[bins]
+    powers = [height * height for height in map(abs, near.tolist())]
     floor = sorted(powers)[len(powers) // 2] / math.log(2)
     # Under a taper a resolved line stays in its own bins, so it does not count as noise.
     total = 1.2 * sum(min(power, 4 * floor) for power in powers) if shapes.tapered else sum(powers)
     local = total / len(powers) / 2
-    overall = 2 * float(residual @ residual) / (size - envelope.unknowns) / size
+    overall = 2 * envelope.residual_power / (size - envelope.unknowns)
     white = abs(math.log((local + 1e-300) / (overall + 1e-300)) + 0.1) < 4 / math.sqrt(len(powers))
     neighbours = sum(powers[:close]) - 3 * close * floor
     if envelope.other and abs(envelope.other[0] - turns) <= NEAR_SHARE * turns:
@@ -40,7 +39,7 @@ def strongest_other_line(envelope: Envelope, turns: float) -> float | None:
     """The frequency of a line that holds much of the residual and stands clear of the fitted ones."""
     size = len(envelope.sidebands)
     offsets = np.arange(math.ceil(1.5 - turns), int(size / 2 - turns - 1))
-    heights = np.abs(_tapered(envelope.sidebands, offsets))
+    heights = np.abs(under_hann(envelope.sidebands, offsets))
     peak = int(heights.argmax())
     if not 0 < peak < len(heights) - 1 or heights[peak] ** 2 < 0.2 * float(heights @ heights):
         return None
@@ -49,7 +48,7 @@ def strongest_other_line(envelope: Envelope, turns: float) -> float | None:
     return line if abs(line - turns) > 3 and _is_free(line, turns, size) else None
 
 
-def _tapered(sidebands: NDArray[np.complexfloating], bins: NDArray[np.intp]) -> NDArray[np.complexfloating]:
+def under_hann(sidebands: NDArray[np.complexfloating], bins: NDArray[np.intp]) -> NDArray[np.complexfloating]:
     """The bins as a Hann window would give them, at the same noise level."""
     return np.asarray((sidebands[bins] - (sidebands[bins - 1] + sidebands[bins + 1]) / 2) / math.sqrt(1.5))
 
@@ -58,9 +57,13 @@ def _is_free(line: float, turns: float, size: int) -> bool:
     return all(abs(line - folded(multiple * turns, size)) > 1.2 for multiple in range(HIGHEST_HARMONIC + 1))
 
 
+def side_bins(turns: float, size: int) -> tuple[NDArray[np.intp], int]:
+    """The nearest bins that the fit has not emptied, as offsets, and how many of them count as close."""
+    return _side_bins(round(2 * turns) / 2, size)
+
+
 @lru_cache(maxsize=1024)
 def _side_bins(turns: float, size: int) -> tuple[NDArray[np.intp], int]:
-    """The nearest bins that the fit has not emptied, as offsets, and how many of them count as close."""
     offsets = [side * distance for distance in range(3, 2 * _BINS) for side in (1, -1)]
     offsets = [offset for offset in offsets if 0 < turns + offset < size / 2]
     free = [offset for offset in offsets if _is_free(turns + offset, turns, size)]

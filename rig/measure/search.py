@@ -3,8 +3,8 @@
 Frequencies here are in turns a window, which is also FFT bins.
 """
 
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,7 @@ _STEPS_PER_BIN = 4
 _TAPS = np.arange(-_REACH, _REACH + 1)
 
 
-@dataclass(frozen=True)
-class Carrier:
+class Carrier(NamedTuple):
     """A tone whose frequency is `turns` at the window's middle and rises by `sweep` across it."""
 
     turns: float
@@ -28,6 +27,15 @@ class Carrier:
     def angle_rad(self, position: NDArray[np.floating]) -> NDArray[np.floating]:
         """Position runs from -1 to 1 across the window."""
         return (np.pi * self.turns + np.pi / 4 * self.sweep * position) * position
+
+    def angles_rad(self, positions: list[float]) -> list[float]:
+        """The same for a few positions, where NumPy would be slower."""
+        slope, curve = np.pi * self.turns, np.pi / 4 * self.sweep
+        return [(slope + curve * position) * position for position in positions]
+
+    def distance(self, other: "Carrier") -> float:
+        """The difference in turns that would put the two as far out of step at the window's ends."""
+        return abs(self.turns - other.turns) + abs(self.sweep - other.sweep) / 6
 
 
 @cache

@@ -10,6 +10,7 @@ from numpy.polynomial import polynomial
 from numpy.typing import NDArray
 
 from rig.measure.envelope import Basis, even_positions, taper_at
+from rig.measure.residual import under_hann
 
 REACH_BINS = 11
 """How far to each side of the tone a step's skirt is gathered."""
@@ -20,7 +21,7 @@ _SMOOTH_TERMS = 3
 
 
 def step_trace(
-    terms: list[complex], sidebands: NDArray[np.complexfloating], phasor: complex, shapes: Basis
+    terms: list[complex], sidebands: NDArray[np.complexfloating], phasor: complex, noise: float, shapes: Basis
 ) -> float:
     """The rms of the likeliest step, less the parabola through it. Noise moves it as it moves one term.
 
@@ -28,7 +29,11 @@ def step_trace(
     """
     turn = abs(phasor) / phasor
     evidence = terms[_SMOOTH_TERMS:] + [turn * sideband for sideband in sidebands[_BINS].tolist()]
-    return max(map(abs, _matched_filters(shapes).dot(evidence).real.tolist()))
+    trace: float = max(map(abs, _matched_filters(shapes).dot(evidence).real.tolist()))
+    # A line nearby would pass for a step, but no step's skirt stands as tall.
+    if trace > 2.5 * noise and np.abs(under_hann(sidebands, _BINS)).max() > 2 * trace:
+        return 0.0
+    return trace
 
 
 @cache

@@ -2,12 +2,10 @@
 
 import cmath
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from rig.measure.envelope import Basis, Envelope, Window, basis, fit_envelope
+from rig.measure.bend import straighten
+from rig.measure.envelope import Basis, Design, Envelope, Window, basis
 from rig.measure.residual import noise_near, strongest_other_line
 from rig.measure.search import MIN_TURNS, Carrier
 from rig.measure.step import step_trace
@@ -20,14 +18,16 @@ _CONVERGED_RAD = 0.15
 _HIDDEN_SHARES: dict[int | None, float] = {2: 0.06, 3: 0.03, 4: 0.01, 5: 0.005}
 
 
-@dataclass(frozen=True)
-class Tone:
+class Tone(NamedTuple):
     """Frequencies are in turns a window; amplitudes are in the samples' unit."""
 
     carrier: Carrier
-    phasors: NDArray[np.complex128]
+    phasors: list[complex]
     """Each channel's fundamental at the middle. The first channel's angle goes with `carrier`."""
-    amplitude_sigma: float
+    fit_sigma: float
+    """The amplitude's uncertainty by which fits are compared: it leaves out a small step in the level."""
+    step_sigma: float
+    """The amplitude's uncertainty from a step in the level, if one was found."""
     angle_sigma_rad: float
     turns_sigma: float
     noise: float
@@ -46,12 +46,16 @@ class Tone:
 
     @property
     def amplitude(self) -> float:
-        return abs(complex(self.phasors[0]))
+        return abs(self.phasors[0])
+
+    @property
+    def amplitude_sigma(self) -> float:
+        return max(self.fit_sigma, self.step_sigma)
 
     @property
     def distortion(self) -> float | None:
         harmonics = self.envelope.harmonics
-        return math.hypot(*harmonics.values()) / self.amplitude if harmonics else None
+        return math.hypot(*harmonics) / self.amplitude if harmonics else None
 
 
 def fit_tone(window: Window, start: Carrier) -> Tone | None:
@@ -66,7 +70,7 @@ def fit_tone(window: Window, start: Carrier) -> Tone | None:
         return best
     tapered = _converge(window, start, tapered=True)
     best = _better(best, tapered)
-    if tapered and best.amplitude_sigma > 1e-3 * best.amplitude:
+    if tapered and best.fit_sigma > 1e-3 * best.amplitude:
         other_turns = strongest_other_line(tapered.envelope, tapered.carrier.turns)
         if other_turns is not None:
             best = _better(best, _converge(window, start, tapered=True, other_turns=other_turns))
@@ -78,7 +82,7 @@ def tone_at(window: Window, carrier: Carrier) -> Tone | None:
     if min(carrier.turns, window.size - 2 * carrier.turns) < MIN_TURNS:
         return None
     shapes = basis(2, False)
-    envelope = fit_envelope(window, carrier, shapes)
+    envelope = Design(window, carrier, shapes).fit(window)
     noise = noise_near(envelope, carrier.turns, shapes)[0]
     mean, _, bow = envelope.terms[0].tolist()
     if mean == 0:
@@ -86,8 +90,9 @@ def tone_at(window: Window, carrier: Carrier) -> Tone | None:
     sigma = math.hypot(noise, _excess([abs(bow)], noise))
     return Tone(
         carrier=carrier,
-        phasors=envelope.terms[:, 0],
-        amplitude_sigma=sigma,
+        phasors=envelope.terms[:, 0].tolist(),
+        fit_sigma=sigma,
+        step_sigma=0.0,
         angle_sigma_rad=1.5 * sigma / abs(mean),
         turns_sigma=0.0,
         noise=noise,
@@ -104,12 +109,11 @@ def _better(simple: Tone, elaborate: Tone | None) -> Tone:
     """Only a clear gain counts: picking the luckier of two equals would understate the uncertainty."""
     if elaborate is None:
         return simple
-    # Nor does a fit gain by overlooking a step. Leakage can feign one, but not in both fits alike.
-    confirmed = simple.step > _SIGNIFICANT * simple.noise and elaborate.step > simple.step / 2
-    has_step = confirmed or elaborate.step > _SIGNIFICANT * elaborate.noise
-    least_sigma = _SIGMA_PER_STEP * elaborate.step if has_step else 0.0
-    best = elaborate if elaborate.amplitude_sigma < 0.6 * simple.amplitude_sigma else simple
-    return replace(best, amplitude_sigma=max(best.amplitude_sigma, least_sigma))
+    best = elaborate if elaborate.fit_sigma < 0.6 * simple.fit_sigma else simple
+    # The elaborate fit is noisier and may overlook a step. Leakage can feign one, but not in both fits.
+    if elaborate.step_sigma or (simple.step_sigma and elaborate.step > simple.step / 2):
+        return best._replace(step_sigma=_SIGMA_PER_STEP * max(best.step, elaborate.step))
+    return best
 
 
 def _converge(
@@ -117,65 +121,61 @@ def _converge(
 ) -> Tone | None:
     tone = None
     for _ in range(2):
-        room = min(carrier.turns, window.size - 2 * carrier.turns)
-        if room < MIN_TURNS:
+        shapes = basis_for(carrier, window.size, tapered=tapered)
+        if shapes is None:
             return None
-        shapes = basis(min(4 if tapered else 6, max(int(0.7 * room), 3)), tapered)
-        tone = _read_envelope(fit_envelope(window, carrier, shapes, other_turns), carrier, shapes)
+        tone = read_envelope(Design(window, carrier, shapes, other_turns).fit(window), carrier, shapes)
         # Another pass polishes a good fit. It does not mend a bad one, and the control loop is waiting.
-        if tone is None or tone.amplitude_sigma > 0.01 * tone.amplitude:
+        if tone is None or tone.fit_sigma > 0.01 * tone.amplitude:
             break
-        moved = abs(tone.carrier.turns - carrier.turns) + abs(tone.carrier.sweep - carrier.sweep) / 6
-        if not _CONVERGED_RAD < math.pi * moved < 2 * math.pi:
+        if not _CONVERGED_RAD < math.pi * tone.carrier.distance(carrier) < 2 * math.pi:
             break
         carrier = tone.carrier
     return tone
 
 
-def _read_envelope(envelope: Envelope, carrier: Carrier, shapes: Basis) -> Tone | None:
+def basis_for(carrier: Carrier, size: int, *, tapered: bool) -> Basis | None:
+    """As many terms as stay clear of zero and the Nyquist frequency. None if those are too near."""
+    room = min(carrier.turns, size - 2 * carrier.turns)
+    return None if room < MIN_TURNS else basis(min(4 if tapered else 6, max(int(0.7 * room), 3)), tapered)
+
+
+def read_envelope(envelope: Envelope, carrier: Carrier, shapes: Basis) -> Tone | None:
     """Split the envelope into a parabola of phase, a line or parabola of amplitude, and the rest."""
-    mean = complex(envelope.terms[0, 0])
+    mean: complex = envelope.terms.item(0)
     if mean == 0:
         return None
-    at_nodes = envelope.terms @ shapes.at_nodes
-    relative = at_nodes[0] / mean
-    low = shapes.at_nodes[:3]
-    weighted = low * (shapes.node_weights * np.abs(relative) ** 2)
-    covariance = np.linalg.inv(weighted @ low.T)
-    bend = covariance @ (weighted @ np.arctan2(relative.imag, relative.real))
-    terms = (at_nodes * np.exp(-1j * (bend @ low))) @ shapes.projector
-    to_powers = shapes.powers[:3, :3]
-    angle, slope, curve = (bend @ to_powers).tolist()
-    angle_gain, slope_gain, _ = (covariance @ to_powers * to_powers).sum(axis=0).tolist()
-
+    bend, terms = straighten(envelope.terms, shapes)
     noise, white, neighbours = noise_near(envelope, carrier.turns, shapes)
     noise = max(noise, _ROUNDING * abs(mean))
-    own = (terms[0] * (abs(mean) / mean)).tolist()
+    to_real = abs(mean) / mean
+    own = [term * to_real for term in terms[0]]
     # A curved amplitude costs half as much error again, so it is fitted only where the data show it.
     curved = abs(own[2].real) > _SIGNIFICANT * noise
-    at_middle = float(shapes.powers[2, 0])
-    middle = terms[:, 0] + at_middle * terms[:, 2] if curved else terms[:, 0]
-    amplitude = abs(complex(middle[0]))
+    bow_at_middle = shapes.powers.item(2, 0) if curved else 0.0
+    to_middle = cmath.rect(1, bend.angle_rad)
+    phasors = [(channel[0] + bow_at_middle * channel[2]) * to_middle for channel in terms]
+    amplitude = abs(phasors[0])
     along = _excess([term.real for term in own[3:]], noise)
     across = _excess([term.imag for term in own[3:]], noise) / amplitude
-    step = step_trace(own, envelope.sidebands, mean, shapes)
-    # A step in the level errs more at the middle than its rms misfit says.
-    uneven = max(1.3 * along, _SIGMA_PER_STEP * step if step > _SIGNIFICANT * noise else 0.0)
+    step = step_trace(own, envelope.sidebands, mean, noise, shapes)
     hidden = amplitude * _HIDDEN_SHARES.get(envelope.hidden_multiple, 0.0)
 
     noise_rad = noise / abs(mean)
     # Noise that crowds around the tone is no noise: it is the skirt of a jump that the envelope smoothed.
-    residual = envelope.residual[0]
-    crowded = (
-        not white and noise**2 > 12 * shapes.noise_gain * float(residual @ residual) / len(residual) ** 2
-    )
+    size = envelope.residual.shape[1]
+    crowded = not white and noise**2 > 12 * shapes.noise_gain * envelope.residual_power / size
     blur = max(noise_rad, along / amplitude, across)
     return Tone(
-        carrier=Carrier(carrier.turns + slope / math.pi, carrier.sweep + 4 * curve / math.pi),
-        phasors=middle * cmath.exp(1j * angle),
-        amplitude_sigma=math.hypot(noise, curved * at_middle * noise, uneven, amplitude * across**2, hidden),
-        angle_sigma_rad=math.hypot(noise_rad * math.sqrt(angle_gain), across, hidden / amplitude),
-        turns_sigma=math.hypot(noise_rad * math.sqrt(slope_gain), 4 * across, hidden / amplitude) / math.pi,
+        carrier=Carrier(
+            carrier.turns + bend.slope_rad / math.pi, carrier.sweep + 4 * bend.curve_rad / math.pi
+        ),
+        phasors=phasors,
+        # A step in the level errs more at the middle than its rms misfit says.
+        fit_sigma=math.hypot(noise, bow_at_middle * noise, 1.3 * along, amplitude * across**2, hidden),
+        step_sigma=_SIGMA_PER_STEP * step if step > _SIGNIFICANT * noise else 0.0,
+        angle_sigma_rad=math.hypot(noise_rad * bend.angle_gain, across, hidden / amplitude),
+        turns_sigma=math.hypot(noise_rad * bend.slope_gain, 4 * across, hidden / amplitude) / math.pi,
         noise=noise,
         misfit=math.hypot(along / amplitude, across, 2.5 * crowded * noise_rad),
         neighbours=neighbours / amplitude,
@@ -188,7 +188,7 @@ def _read_envelope(envelope: Envelope, carrier: Carrier, shapes: Basis) -> Tone 
 
 def _excess(terms: list[float], noise: float) -> float:
     """The rms of terms that should be zero, if noise cannot account for it."""
-    power = sum(term * term for term in terms)
+    power = math.hypot(*terms) ** 2
     if power < (len(terms) + _SIGNIFICANT**2) * noise**2:
         return 0.0
     return math.sqrt(power - len(terms) * noise**2)

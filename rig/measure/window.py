@@ -1,17 +1,18 @@
 """Find the shaft's tone in one window of samples, and judge whether it can be trusted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.fft import rfft  # now: NumPy would load it on first use, in the control loop
 from numpy.typing import NDArray
 
 from rig.measure.beating import is_beating
-from rig.measure.envelope import Window
+from rig.measure.envelope import Window, mean_square
 from rig.measure.residual import NEAR_SHARE
 from rig.measure.search import MAX_SWEEP, find_carrier, tallest_bin
 from rig.measure.tone import Tone, fit_tone
+from rig.measure.wild import MAX_WILD_SAMPLES, mend_wild_samples, peak
 
 MIN_SAMPLES = 24
 
@@ -19,11 +20,9 @@ _DETECTION_SIGMAS = 7.0
 DOMINANT_SHARE = 0.4
 _MAX_MISFIT = 0.06
 _MAX_NEIGHBOURS = 0.25
-_MAX_WILD_SAMPLES = 3
 
 
-@dataclass(frozen=True)
-class Band:
+class Band(NamedTuple):
     """Where to look for the tone, in turns a window."""
 
     low: float
@@ -31,8 +30,7 @@ class Band:
     from_tach: bool = False
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     """A trusted tone, or the flag that says why there is none."""
 
     tone: Tone | None
@@ -41,25 +39,35 @@ class Finding:
     """Of the first channel, less its mean and any lone wild sample; `rms` likewise."""
     rms: float
 
+    @classmethod
+    def of(cls, window: Window, tone: Tone | None, flag: str | None) -> "Finding":
+        lead = window.samples[0]
+        return cls(None if flag else tone, flag, peak(lead), mean_square(lead) ** 0.5)
+
 
 def examine(window: Window, bands: Sequence[Band] = (), *, anywhere: bool = True) -> Finding:
     """Measure the tone in the first of `bands` that holds one or, failing that, one that dominates."""
     tone, flag = _find(window, bands, anywhere)
-    for attempt in range(_MAX_WILD_SAMPLES):
-        if not _mend_wild_samples(window.samples, tone, from_fit=attempt > 0):
+    for attempt in range(MAX_WILD_SAMPLES):
+        if not mend_wild_samples(window.samples, tone, from_fit=attempt > 0):
             break
         window = Window.of(window.samples, window.position)
         tone, flag = _find(window, bands, anywhere)
-    lead = window.samples[0]
-    return Finding(None if flag else tone, flag, float(np.abs(lead).max()), _power(lead) ** 0.5)
+    return Finding.of(window, tone, flag)
 
 
-def _power(samples: NDArray[np.float32]) -> float:
-    return float(samples @ samples) / len(samples)
+def is_beyond_doubt(tone: Tone) -> bool:
+    """Whether a tone is so clear and smooth that it cannot be a beat."""
+    return (
+        tone.amplitude >= _DETECTION_SIGMAS * tone.noise
+        and tone.misfit < _MAX_MISFIT / 2
+        and tone.bow < 0.1
+        and tone.neighbours < _MAX_NEIGHBOURS / 2
+    )
 
 
 def _find(window: Window, bands: Sequence[Band], anywhere: bool) -> tuple[Tone | None, str | None]:
-    power = _power(window.samples[0])
+    power = mean_square(window.samples[0])
     if not power > 1e-24 or window.size < MIN_SAMPLES:
         return None, "no-tone"
     spectrum = rfft(window.even_lead())
@@ -104,7 +112,7 @@ def _try_band(
         reach = max(NEAR_SHARE * start.turns, 2)
         if _share(spectrum, start.turns - reach, start.turns + reach) < DOMINANT_SHARE:
             return tone, "no-tone"
-    elif tone.misfit < _MAX_MISFIT / 2 and tone.bow < 0.1 and tone.neighbours < _MAX_NEIGHBOURS / 2:
+    elif is_beyond_doubt(tone):
         return tone, None
     if is_beating(window.even_lead(), start.turns):
         return tone, "beating"
@@ -114,24 +122,3 @@ def _try_band(
         and tone.neighbours < _MAX_NEIGHBOURS
     )
     return tone, None if trusted else "poor-fit"
-
-
-def _mend_wild_samples(centred: NDArray[np.float32], tone: Tone | None, *, from_fit: bool) -> bool:
-    """Replace lone samples that stand far off the fit. Knocks last longer or come every turn, and stay."""
-    residual = centred if tone is None else tone.envelope.residual
-    squares = residual * residual
-    size = squares.shape[1]
-    worst = squares.max(axis=1)
-    mended = False
-    for channel in np.nonzero(worst * (size / 36) > squares.sum(axis=1))[0]:
-        wild = np.flatnonzero(squares[channel] > worst[channel] / 9)
-        harmless = tone is not None and worst[channel] < (1e-4 * size * tone.amplitude) ** 2
-        if harmless or len(wild) > _MAX_WILD_SAMPLES or (np.diff(wild) == 1).any():
-            continue
-        row = centred[channel]
-        if from_fit and tone is not None:
-            row[wild] -= residual[channel, wild]
-        else:  # the first fit may itself have been thrown by them
-            row[wild] = (row[abs(wild - 1)] + row[size - 1 - abs(size - 2 - wild)]) / 2
-        mended = True
-    return mended
