@@ -1,9 +1,12 @@
 """A Link over a TCP connection."""
 
 import asyncio
+import contextlib
+import os
 import socket
 from typing import cast
 
+from drivers.gatherer import Stream
 from drivers.link import LinkError, OnBytes, OnLost, PortSpec
 
 CONNECT_TIMEOUT_S = 2.0
@@ -19,6 +22,14 @@ class TcpLink(asyncio.Protocol):
         self._on_lost = on_lost
         self._loop = asyncio.get_running_loop()
         self._closed = False
+        self._stream: Stream | None = None
+
+    def gather(self) -> None:
+        """Leave the reading to the gatherer."""
+        if not self._transport.is_closing():
+            self._transport.pause_reading()
+            descriptor = self._transport.get_extra_info("socket").fileno()
+            self._stream = Stream(descriptor, self._on_bytes, self._transport.abort)
 
     def write(self, data: bytes) -> None:
         if self._transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
@@ -29,6 +40,11 @@ class TcpLink(asyncio.Protocol):
 
     def close(self) -> None:
         self._closed = True
+        if self._stream:
+            self._stream.close()
+            # The gatherer's wait would keep the connection for a moment, and a gateway may take only one.
+            with contextlib.suppress(OSError):
+                self._transport.get_extra_info("socket").shutdown(socket.SHUT_RDWR)
         self._transport.abort()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -39,6 +55,8 @@ class TcpLink(asyncio.Protocol):
             self._on_bytes(data, self._loop.time())
 
     def connection_lost(self, exc: Exception | None) -> None:
+        if self._stream:
+            self._stream.close()
         if not self._closed:
             self._closed = True
             self._on_lost(self._lost_error())
@@ -61,5 +79,7 @@ async def open_tcp(spec: PortSpec, host: str, number: int, on_bytes: OnBytes, on
     except OSError as error:
         cause = f"cannot be reached ({error.strerror or error})"
     else:
+        if spec.streams and os.name == "posix":
+            link.gather()
         return link
     raise LinkError("missing", f"{spec.port} {cause}: check the address, and that the device is switched on")

@@ -135,3 +135,26 @@ def test_each_way_of_not_opening_has_its_cause(tmp_path):
             (await open_link(PortSpec(path), print, print)).close()
 
     asyncio.run(main())
+
+
+@pytest.mark.parametrize("streams", [False, True])
+def test_a_socket_delivers_every_byte_and_then_its_end(streams):
+    sent = bytes(range(256)) * 1000
+
+    async def serve(reader, writer):
+        await reader.readexactly(2)
+        writer.write(sent)
+        writer.close()
+
+    async def main():
+        chunks, lost = [], asyncio.Queue()
+        async with await asyncio.start_server(serve, "127.0.0.1", 0) as server:
+            spec = PortSpec(f"socket://127.0.0.1:{server.sockets[0].getsockname()[1]}", streams=streams)
+            link = await open_link(spec, lambda data, _: chunks.append(data), lost.put_nowait)
+            link.write(b"go")
+            assert (await lost.get()).cause == "lost"
+            link.close()
+        assert b"".join(chunks) == sent
+        assert lost.empty()
+
+    asyncio.run(main())

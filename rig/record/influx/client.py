@@ -4,6 +4,7 @@ import os
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import cache
 from urllib.parse import unquote, urlsplit
 
 import aiohttp
@@ -27,7 +28,11 @@ async def connect(config: RigConfig) -> AsyncIterator[WriteLines]:
             url=url,
             token=token,
             org=settings.org or "-",
-            ssl_ca_cert=settings.ca_file and str(beside_rig_file(config, settings.ca_file)),
+            ssl_context=(
+                ssl.create_default_context(cafile=beside_rig_file(config, settings.ca_file))
+                if settings.ca_file
+                else _trusting_the_system()
+            ),
         )
     except (OSError, ssl.SSLError) as error:
         raise ServiceError(f"ca_file {settings.ca_file} cannot be used: {error}") from error
@@ -43,6 +48,12 @@ async def connect(config: RigConfig) -> AsyncIterator[WriteLines]:
                 raise ServiceError(str(error) or type(error).__name__) from error
 
         yield write
+
+
+@cache
+def _trusting_the_system() -> ssl.SSLContext:
+    """Loading its certificates takes 60 ms, which every rig would spend on every attempt to connect."""
+    return ssl.create_default_context()
 
 
 def _credentials(settings: InfluxSettings) -> tuple[str, str | None]:
