@@ -41,14 +41,15 @@ class JumpFinder:
         at = int(sizes.argmax()) + 2
         size = sizes.item(at - 2)
         usual = max(self._misses) if len(self._misses) > _BLOCKS_REMEMBERED // 2 else np.inf
-        swing = max(self._swings, default=0.0)
+        swing = max(self._swings) if self._swings else 0.0
         self._swings.append(signal.item(signal.argmax()) - signal.item(signal.argmin()))
         stands_out = size > max(_TIMES_USUAL * usual, _SHARE_OF_SWING * swing)
         # Surprise after surprise, or one in a signal that had no tone, is the machine starting.
         self._surprised = stands_out and not self._surprised and swing > _TIMES_USUAL * usual > 1e-9
         if not self._surprised:
             self._misses.append(size)
-            self._learn(signal[2:-2])
+            if _TIMES_USUAL * size >= _SHARE_OF_SWING * swing:  # Else a better rule would find no more.
+                self._learn(signal[2:-2])
             return None
         # Only in part, so that the next loss still stands out but a rougher signal soon becomes usual.
         self._misses.append(1.5 * usual)

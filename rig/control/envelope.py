@@ -60,9 +60,13 @@ class Envelope:
         """Whether drives at this output can turn the shafts so fast. If not, a neighbour makes the tone."""
         return shaft_hz <= 1.05 * output_hz * self.config.motor.synchronous_ratio
 
+    @cached_property
+    def working_range_hz(self) -> tuple[float, float]:
+        return self.machine.working_range_hz()
+
     def shaft_range_hz(self) -> tuple[float, float]:
         """The speeds at which an overload may be held."""
-        low_hz, high_hz = self.machine.working_range_hz()
+        low_hz, high_hz = self.working_range_hz
         slowest_hz = self.min_drive_hz * self.config.motor.synchronous_ratio
         return max(low_hz, slowest_hz), min(high_hz, self.top_speed_hz)
 

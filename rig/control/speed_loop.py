@@ -60,7 +60,7 @@ class SpeedLoop:
         measured, envelope = reading.measured, self._envelope
         lowest_hz, highest_hz = output_span_hz
         machine = envelope.machine
-        if lowest_hz * envelope.config.motor.synchronous_ratio < 0.9 * machine.working_range_hz()[0]:
+        if lowest_hz * envelope.config.motor.synchronous_ratio < 0.9 * envelope.working_range_hz[0]:
             self._finding_step = machine.self_synchronising
             self._steady_readings = 0
         if measured.frequency_hz is None or measured.overload_g is None:
@@ -70,7 +70,7 @@ class SpeedLoop:
             return  # The drives do not make this tone: the deck still rings, or a neighbour shakes it.
         self.shaft_hz = shaft_hz
         model_g = reading.model.overload_g
-        if model_g and self.shaft_hz >= 0.9 * envelope.machine.working_range_hz()[0]:
+        if model_g and self.shaft_hz >= 0.9 * envelope.working_range_hz[0]:
             self._gains.append(measured.overload_g / model_g)
             if self._finding_step and self._have_found_step(reading, output_span_hz):
                 self._finding_step = False

@@ -49,10 +49,13 @@ class Target:
         if self.g is None:
             return abs(shaft_hz - self.value) <= max(SPEED_TOLERANCE * self.value, nearest_hz)
         # The same overload may be passed on the way through resonance.
-        if shaft_hz < 0.95 * envelope.machine.working_range_hz()[0]:
+        if shaft_hz < 0.95 * envelope.working_range_hz[0]:
             return False
+        miss = abs(measured.overload_g / self.g - 1)
+        if miss <= G_TOLERANCE:
+            return True
         nearest = envelope.overload_g(shaft_hz + nearest_hz) / (envelope.overload_g(shaft_hz) or math.inf) - 1
-        return abs(measured.overload_g / self.g - 1) <= max(G_TOLERANCE, nearest)
+        return miss <= nearest
 
     def shaft_hz(self, envelope: Envelope) -> float:
         """The speed at which the model meets the target, or comes nearest inside the limits."""

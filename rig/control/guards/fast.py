@@ -30,11 +30,12 @@ class FastGuard:
         self._limits, self._machine = devices.config.limits, devices.config.machine
         self._natural_hz, self._tone_ratio = self._machine.natural_hz, self._machine.tone_ratio
         self._least_bounce_m_s2 = 0.8 * self._swing_m_s2(self._natural_hz * float(_AROUND_NATURAL[0]))
+        self._no_bounce_before_s = -math.inf
         self._lasting = Persistence(LASTS_S)
 
     def check(self, now_s: float) -> Reason | None:
         driven_hz = self._devices.driven_shaft_hz * self._tone_ratio
-        at_tone, bounce = self._at_tone(driven_hz, now_s), self._bounce(driven_hz)
+        at_tone, bounce = self._at_tone(driven_hz, now_s), self._bounce(driven_hz, now_s)
         excess, reason = bounce if bounce[0] > at_tone[0] else at_tone
         lasted = self._lasting(excess > IF_IT_LASTS, now_s)
         return reason if lasted or excess > AT_ONCE else None
@@ -59,8 +60,10 @@ class FastGuard:
         swing = self._swing(sine) if sine.share > (0.4 if steady_hz else 0.9) else (0.0, None)
         return swing if swing[0] > excess else (excess, over_g(self._channel.name, overload_g, self._limits))
 
-    def _bounce(self, driven_hz: float) -> tuple[float, Reason | None]:
+    def _bounce(self, driven_hz: float, now_s: float) -> tuple[float, Reason | None]:
         """A swing on the springs at their own frequency, whatever the shafts do."""
+        if now_s < self._no_bounce_before_s:
+            return 0.0, None
         natural_hz, rate_hz = self._natural_hz, self._channel.samples.rate_hz
         if not SLOWEST_HZ <= natural_hz <= rate_hz / 8 or self._machine.works_near_resonance:
             return 0.0, None
@@ -68,7 +71,13 @@ class FastGuard:
         # A mean over one turn takes out the shaft's tone and its harmonics.
         width = max(round(rate_hz / driven_hz), stride) if driven_hz > 3 * natural_hz else stride
         samples = self._window(2 / natural_hz + width / rate_hz)
-        if samples is None or crest(moving_means(samples, width, stride)) < self._least_bounce_m_s2:
+        if samples is None:
+            return 0.0, None
+        level = crest(moving_means(samples, width, stride)) / self._least_bounce_m_s2
+        if level < 0.5:
+            # A bounce counts only once it fills most of the window, which takes longer than this.
+            self._no_bounce_before_s = now_s + 0.5 / natural_hz
+        if level < 1:
             return 0.0, None
         sine = self._fit(samples, width, stride, natural_hz * _AROUND_NATURAL)
         return self._swing(sine) if sine.share > 0.85 else (0.0, None)

@@ -19,6 +19,8 @@ from rig.record.store.sample_codec import pack
 
 _LONGEST_CHUNK_S = 0.7
 _MOST_VALUES_IN_A_STATEMENT = 999  # the limit of older SQLite builds
+# Rows are only ever appended, so a larger cache would hold nothing that is read again.
+_PRAGMAS = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = 32;"
 
 
 class RunFile:
@@ -58,7 +60,7 @@ class RunFile:
                 self._create()
             connection = sqlite3.connect(self._path, timeout=1)
             try:
-                connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+                connection.executescript(_PRAGMAS)
             except sqlite3.Error:
                 connection.close()
                 raise

@@ -46,10 +46,10 @@ class RunWriter:
         threading.Thread(target=self._work, name="run store", daemon=True).start()
 
     def put(self, item: SampleBlock | Row) -> None:
-        limit = MOST_QUEUED_BYTES + (_ROOM_FOR_EVENTS_BYTES if _is_rare(item) else 0)
-        size = _size_bytes(item)
+        size = _ITEM_BYTES + (item.accel_m_s2.nbytes if isinstance(item, SampleBlock) else 0)
         with self._guard:
-            fits = self._queued_bytes + size <= limit
+            excess = self._queued_bytes + size - MOST_QUEUED_BYTES
+            fits = excess <= 0 or (excess <= _ROOM_FOR_EVENTS_BYTES and _is_rare(item))
             if fits:
                 self._queue.append(item)
                 self._queued_bytes += size
@@ -145,7 +145,3 @@ class RunWriter:
 def _is_rare(item: SampleBlock | Row) -> bool:
     """Events and states tell what happened, so they are the last to be dropped."""
     return isinstance(item, Row) and item.table in _RARE_TABLES
-
-
-def _size_bytes(item: SampleBlock | Row) -> int:
-    return _ITEM_BYTES + (item.accel_m_s2.nbytes if isinstance(item, SampleBlock) else 0)
