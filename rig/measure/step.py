@@ -49,6 +49,10 @@ def _matched_filters(shapes: Basis) -> NDArray[np.complex128]:
     steps = np.sign(position - _PLACES[:, None])
     in_terms = steps * weights @ polynomials.T
     in_sidebands = (steps - in_terms @ polynomials) * weights @ waves.T
+    if shapes.tapered:
+        # A far line leaks smoothly across the sidebands, and must stay as harmless as the taper makes it.
+        smooth = np.linalg.qr(np.vander(_BINS, 4).astype(float))[0]
+        in_sidebands -= in_sidebands @ smooth @ smooth.T
     filters = np.hstack([in_terms[:, _SMOOTH_TERMS:], in_sidebands])
 
     # What each sample of the envelope adds to the evidence gives the noise that a filter passes.
