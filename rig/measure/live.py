@@ -98,7 +98,7 @@ class LiveEstimator:
         for part in (count // 2, count // 4) if has_spare_turns else ():
             # A short window would pass a beat as one tone, so it has to hold its level and fit well.
             if self._is_level(_round_down(part)):
-                newer = self._measure(block, _round_down(part), anywhere=False)
+                newer = self._measure(block, _round_down(part), cut_short=True)
                 level, sigma = newer.value.overload_g, newer.sigma.overload_g
                 turns = (newer.value.frequency_hz or 0) * newer.window_s
                 if level and sigma and sigma < 0.01 * level and turns >= _FEWEST_TURNS:
@@ -123,7 +123,7 @@ class LiveEstimator:
         power = np.abs(np.fft.rfft(lead - lead.mean())) ** 2
         return bool(power[: int(WINDOW_TURNS) + 1].sum() > 0.3 * power.sum())
 
-    def _measure(self, block: SampleBlock, count: int, *, anywhere: bool = True) -> Measurement:
+    def _measure(self, block: SampleBlock, count: int, *, cut_short: bool = False) -> Measurement:
         samples = self._history.samples(count)
         time_s, window_s = self._time_s(block, count), count / block.rate_hz
         bands = self._bands(count, time_s, window_s)
@@ -131,17 +131,16 @@ class LiveEstimator:
         if is_clipped(samples[0], self._settings.range_g):
             finding = Finding(None, "clipped", *_peak_and_rms(samples[0]))
         elif merged == 1:
-            finding = self._steady.examine(Window.of(samples), bands, anywhere=anywhere or not bands)
+            finding = self._steady.examine(Window.of(samples), bands, anywhere=not (cut_short and bands))
         else:
             window = Window.of(samples.reshape(len(samples), -1, merged).mean(axis=2))
             finding = self._steady.examine(window, bands)
             finding = Finding(finding.tone, finding.flag, *_peak_and_rms(samples[0]))
         peak_g, rms_g = finding.peak / STANDARD_GRAVITY_M_S2, finding.rms / STANDARD_GRAVITY_M_S2
         tone = finding.tone
-        if tone is None:
-            return Measurement(
-                time_s, window_s, Point(), Point(), frozenset({str(finding.flag)}), peak_g, rms_g
-            )
+        if tone is None or (cut_short and _may_hide_a_jump(tone)):
+            flags = frozenset({finding.flag or "poor-fit"})
+            return Measurement(time_s, window_s, Point(), Point(), flags, peak_g, rms_g)
 
         hz = tone.carrier.turns / window_s
         hz_sigma = math.hypot(tone.turns_sigma / window_s, hz * block.rate_sigma_hz / block.rate_hz)
@@ -202,6 +201,11 @@ class LiveEstimator:
         """When the machine made the motion at the middle of the newest `count` samples."""
         middle = len(block.accel_m_s2) - (count + 1) / 2
         return block.time_s + middle / block.rate_hz - self._settings.delay_ms / 1000
+
+
+def _may_hide_a_jump(tone: Tone) -> bool:
+    """Over few turns a jump in phase passes for another frequency, and shows only in what the fit leaves."""
+    return tone.carrier.turns < 8 and tone.envelope.residual_power > 0.004 * tone.amplitude**2 / 2
 
 
 def _merged(count: int, rate_hz: float) -> int:

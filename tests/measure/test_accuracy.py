@@ -40,6 +40,18 @@ def test_a_quarter_turn_lost_in_the_middle_and_a_nearly_whole_turn_of_samples(tr
     assert outcome is None or not outcome.is_wrong
 
 
+@pytest.mark.parametrize("seed", [5531, 22458, 23226, 24697, 26349, 30746])
+def test_samples_lost_within_the_short_window_that_a_poor_fit_falls_back_on(seed):
+    outcome = trial("unmarked gap", seed)
+    assert outcome is None or not outcome.is_wrong
+
+
+@pytest.mark.parametrize("seed", [5025, 5030, 5093, 5099])
+def test_a_far_line_is_not_taken_for_a_step(seed):
+    outcome = trial("taller line", seed)
+    assert outcome.errors[1] / outcome.scores[1] < 3 * 100 * BOUND
+
+
 @pytest.mark.parametrize("seed", [819, 838])
 def test_a_step_that_the_tapered_fit_overlooks(seed):
     assert not trial("load step", seed).is_wrong
