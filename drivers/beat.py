@@ -32,6 +32,7 @@ READINGS = Beat(0.1, 0.013)
 POLLS = Beat(0.1, 0.08)
 """Two drives have answered by the next reading, so that new setpoints find the bus free."""
 
-CALM_POLLS = Beat(0.2, POLLS.phase_s)
+CALM_POLLS = (Beat(0.2, POLLS.phase_s), Beat(0.2, POLLS.phase_s + POLLS.period_s))
+"""For even and for odd addresses, which so take turns on their bus."""
 
 NETWORK = Beat(0.1, 0.048)

@@ -10,6 +10,7 @@ import select
 import threading
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 from drivers.beat import BLOCKS
 from drivers.link import OnBytes
@@ -66,17 +67,18 @@ class Stream:
             self.has_ended = True
         return len(self._gathered) - before
 
-    def take(self) -> list[Callable[[], None]]:
-        """What the loop has yet to do for this stream."""
-        data, self._gathered, seen_s, has_ended = self._gathered, b"", self._seen_s, self.has_ended
+    def take(self) -> "_Batch | None":
+        data, self._gathered = self._gathered, b""
+        return (self, data, self._seen_s, self.has_ended) if data or self.has_ended else None
 
-        def hand_over() -> None:
-            if data and self.is_open:
-                self._on_bytes(data, seen_s)
-            if has_ended and self.is_open:
-                self._on_end()
+    def hand_over(self, data: bytes, seen_s: float, *, is_last: bool) -> None:
+        if data and self.is_open:
+            self._on_bytes(data, seen_s)
+        if is_last and self.is_open:
+            self._on_end()
 
-        return [hand_over] if data or has_ended else []
+
+_Batch = tuple[Stream, bytes, float, bool]
 
 
 class _Gatherer:
@@ -129,16 +131,16 @@ class _Gatherer:
         return next_beat_s
 
     def _post(self, streams: Iterable[Stream]) -> None:
-        if jobs := [job for stream in streams for job in stream.take()]:
-            try:
-                self._loop.call_soon_threadsafe(self._schedule, jobs)
-            except RuntimeError:  # The loop has ended.
-                return
+        if batches := [batch for stream in streams if (batch := stream.take())]:
+            with suppress(RuntimeError):  # The loop has ended.
+                self._loop.call_soon_threadsafe(self._hand_over, batches)
 
-    def _schedule(self, jobs: Iterable[Callable[[], None]]) -> None:
-        """One by one, so that an error in one costs the others nothing."""
-        for job in jobs:
-            self._loop.call_soon(job)
+    def _hand_over(self, batches: Iterable[_Batch]) -> None:
+        for stream, data, seen_s, is_last in batches:
+            try:
+                stream.hand_over(data, seen_s, is_last=is_last)
+            except Exception as error:  # It must not cost the other streams their bytes.
+                self._loop.call_exception_handler({"message": "A stream's reader failed", "exception": error})
 
 
 def _ready(streams: list[Stream], timeout_s: float) -> list[Stream]:
@@ -146,6 +148,9 @@ def _ready(streams: list[Stream], timeout_s: float) -> list[Stream]:
         return select.select(streams, [], [], max(timeout_s, 0.0))[0]
     except OSError:  # One was closed meanwhile.
         return [stream for stream in streams if not stream.is_open]
+    except ValueError:  # A descriptor past 1023 cannot be waited for. The next beat still drains it.
+        time.sleep(max(timeout_s, 0.0))
+        return []
 
 
 _gatherers: dict[asyncio.AbstractEventLoop, _Gatherer] = {}

@@ -174,7 +174,8 @@ class DriveKeeper:
     def _next_poll_s(self, polled_s: float) -> float:
         if self.started_s is not None and polled_s < self.started_s + 0.6:
             return polled_s + START_POLL_S
-        return (CALM_POLLS if polled_s > self._calm_from_s else POLLS).after(polled_s)
+        is_calm = polled_s > self._calm_from_s
+        return (CALM_POLLS[self.drive.settings.address % 2] if is_calm else POLLS).after(polled_s)
 
     def _stir(self, seconds: float) -> None:
         self._calm_from_s = max(self._calm_from_s, now_s() + seconds)

@@ -120,3 +120,21 @@ def test_one_thread_serves_all_streams_whatever_becomes_of_the_others():
         await until(lambda: not gatherers())
 
     asyncio.run(main())
+
+
+def test_a_reader_that_fails_costs_the_others_nothing():
+    async def main():
+        errors = []
+        asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
+        with pty() as (first, first_path), pty() as (second, second_path):
+            failing = await open_link(PortSpec(first_path, streams=True), lambda *_: 1 / 0, print)
+            listener = await Listener().open(second_path)
+            for number in range(1, 6):
+                os.write(first, b"x" * 1500)
+                os.write(second, b"y" * 1500)
+                await until(lambda number=number: len(listener.data) == 1500 * number, 10)
+            failing.close()
+            listener.link.close()
+        assert {type(context["exception"]) for context in errors} == {ZeroDivisionError}
+
+    asyncio.run(main())
