@@ -65,12 +65,15 @@ def angle_at_edges(tone: Tone, edges: Edges, size: int, step_samples: float) -> 
     spread = _dot(positions, positions) - count * centre**2
     slope = (_dot(positions, offsets) - count * centre * mean) / spread
     scatter = (_dot(offsets, offsets) - count * mean**2 - slope**2 * spread) / (count - 2)
-    jitter = max(scatter - 1.3 * step_rad**2 / 12, 0.0) * (1 / count + centre**2 / spread)
+    span = max(offsets) - min(offsets)
     rounding = _rounding_variance(edges, offsets, rad_per_sample, step_samples)
-    # A drift of the offsets may be the rounding's own, or a lag that changes: take the worse.
+    # A drift of the offsets may be the rounding's own, or a lag that changes, or some of each: take the worst.
     if abs(slope) > step_rad:
-        level = [offset - slope * position for offset, position in zip(offsets, positions, strict=True)]
-        rounding = max(rounding, _rounding_variance(edges, level, rad_per_sample, step_samples))
+        for drift in (slope - 0.3 * step_rad, slope, slope + 0.3 * step_rad):
+            level = [offset - drift * position for offset, position in zip(offsets, positions, strict=True)]
+            rounding = max(rounding, _rounding_variance(edges, level, rad_per_sample, step_samples))
+            span = min(span, max(level) - min(level))
+    jitter = _jitter_variance(scatter, span, step_rad, count) * (1 / count + centre**2 / spread)
     angle = common + mean - slope * centre + cmath.phase(tone.phasors[0])
     # The edges average the angle over the window, which is known 1.5 times as well as the middle's.
     return angle, math.sqrt((tone.angle_sigma_rad / 1.5) ** 2 + jitter + step_rad**2 * rounding)
@@ -94,6 +97,19 @@ def _debounced(edges: list[float], shortest_samples: float) -> list[float]:
     if not gaps or min(gaps) >= shortest_samples:
         return edges
     return edges[:1] + [edge for edge, gap in zip(edges[1:], gaps, strict=True) if gap >= shortest_samples]
+
+
+def _jitter_variance(scatter: float, span_rad: float, step_rad: float, count: int) -> float:
+    """What one edge errs by beyond its rounding, from the variance and the span of the edges' offsets.
+
+    Jitter too small to show in the variance still tips edges into the next step, so that they no longer
+    cancel. It shows in the span, which rounding alone keeps a little under one step.
+    """
+    rounded = 1.3 * step_rad**2 / 12
+    overlap_rad = span_rad - step_rad * (1 - min(2.2 / count, 0.3))
+    tipped = min(count / 6 * max(overlap_rad, 0.0) ** 2, rounded)
+    few = 1 + 3.5 / (count - 2)  # A handful of edges often shows less scatter than it has.
+    return few * (tipped + max(scatter - rounded, 0.0))
 
 
 def _rounding_variance(

@@ -153,6 +153,8 @@ def read_envelope(envelope: Envelope, carrier: Carrier, shapes: Basis) -> Tone |
     # A curved amplitude costs half as much error again, so it is fitted only where the data show it.
     curved = abs(own[2].real) > _SIGNIFICANT * noise
     bow_at_middle = shapes.powers.item(2, 0) if curved else 0.0
+    # A curve that just fails to show may be real all the same.
+    doubt = 0.0 if curved else 0.6 * math.sqrt(max(own[2].real ** 2 - (2 * noise) ** 2, 0.0))
     to_middle = cmath.rect(1, bend.angle_rad)
     phasors = [(channel[0] + bow_at_middle * channel[2]) * to_middle for channel in terms]
     amplitude = abs(phasors[0])
@@ -172,7 +174,7 @@ def read_envelope(envelope: Envelope, carrier: Carrier, shapes: Basis) -> Tone |
         ),
         phasors=phasors,
         # A step in the level errs more at the middle than its rms misfit says.
-        fit_sigma=math.hypot(noise, bow_at_middle * noise, 1.3 * along, amplitude * across**2, hidden),
+        fit_sigma=math.hypot(noise, bow_at_middle * noise, doubt, 1.3 * along, amplitude * across**2, hidden),
         step_sigma=_SIGMA_PER_STEP * step if step > _SIGNIFICANT * noise else 0.0,
         angle_sigma_rad=math.hypot(noise_rad * bend.angle_gain, across, hidden / amplitude),
         turns_sigma=math.hypot(noise_rad * bend.slope_gain, 4 * across, hidden / amplitude) / math.pi,
