@@ -3,10 +3,12 @@
 Each table has two drives on one port, and a text sensor with three axes and a tach at 3200 Hz on another:
 pseudo-terminals as for USB, or sockets as for Ethernet gateways.
 All hold 4 g as one line, stored on disk and published to a real influxd and mosquitto.
+The controller is confined to one core, and the devices to the others.
 """
 
 import asyncio
 import json
+import os
 import re
 import subprocess
 import sys
@@ -18,8 +20,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 CASES = (("pty", 1), ("pty", 4), ("pty", 8), ("pty", 16), ("socket", 4), ("socket", 16))
-MEASURED_S = 20
-ONE_TABLE_S = 120
+MEASURED_S = 60
+ONE_TABLE_S = 600
 
 
 async def serve_devices(folder: Path, tables: int) -> None:
@@ -37,6 +39,11 @@ async def serve_devices(folder: Path, tables: int) -> None:
             (folder / f"{number}.toml").write_text(text)
         print("ready", flush=True)
         await asyncio.to_thread(sys.stdin.read)
+
+
+def confine(*, to_first_core: bool) -> None:
+    first, *others = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, [first] if to_first_core or not others else others)
 
 
 def resident_mb() -> float:
@@ -164,17 +171,20 @@ def cells(ours: dict) -> str:
     more = f", and {others} other warnings" if others else ""
     return (
         f"{100 * ours['cpu']:.1f} | {ours['rate_hz']:.0f} | {lost}{more}"
-        f" | {ours['memory_mb'][0]:.1f} to {ours['memory_mb'][-1]:.1f}"
+        f" | {', '.join(f'{each:.0f}' for each in ours['memory_mb'])}"
     )
 
 
 if __name__ == "__main__":
     match sys.argv[1:]:
         case ["devices", folder, tables]:
+            confine(to_first_core=False)
             asyncio.run(serve_devices(Path(folder), int(tables)))
         case ["control", folder, seconds]:
+            confine(to_first_core=True)
             print(json.dumps(asyncio.run(control(Path(folder), int(seconds)))))
         case ["baseline", folder, seconds]:
+            confine(to_first_core=True)
             print(json.dumps(decode_by_sample(Path(folder), int(seconds))))
         case _:
             main()

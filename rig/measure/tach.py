@@ -67,7 +67,7 @@ def angle_at_edges(tone: Tone, edges: Edges, size: int, step_samples: float) -> 
     scatter = (_dot(offsets, offsets) - count * mean**2 - slope**2 * spread) / (count - 2)
     span = max(offsets) - min(offsets)
     rounding = _rounding_variance(edges, offsets, rad_per_sample, step_samples)
-    # A drift of the offsets may be the rounding's own, or a lag that changes, or some of each: take the worst.
+    # A drift of the offsets may be the rounding's own, a lag that changes, or some of each: take the worst.
     if abs(slope) > step_rad:
         for drift in (slope - 0.3 * step_rad, slope, slope + 0.3 * step_rad):
             level = [offset - drift * position for offset, position in zip(offsets, positions, strict=True)]
