@@ -24,7 +24,7 @@ class Beat:
 
 
 BLOCKS = Beat(0.1 / 3)
-"""Sensors hand over their bytes. Much slower, and a megabaud would fill a serial port's 4 kB buffer."""
+"""Sensors hand over their bytes. The fast protections wait for this."""
 
 READINGS = Beat(0.1, 0.013)
 """Once every sensor's block has come."""

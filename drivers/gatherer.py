@@ -18,6 +18,8 @@ from drivers.link import OnBytes
 _WAIT_FOR_OTHERS_S = 0.011
 """How long after the beat a finished batch waits, to reach the loop together with the others."""
 _DENSE_BATCH_BYTES = 1000
+_FLOOD_BATCH_BYTES = 2700
+_FLOOD_DRAIN_S = 0.008
 _ROUNDS_BETWEEN_WAITS = BLOCKS.count_in(0.1)
 _TTY_BUFFER_BYTES = 4095
 _LARGEST_BATCH_BYTES = 1 << 16
@@ -48,7 +50,7 @@ class Stream:
         self._gatherer.remove(self)
 
     def drain(self, *, is_ready: bool) -> int:
-        """Returns how many bytes came."""
+        """Returns how many bytes are gathered now."""
         before = len(self._gathered)
         with self._reading:
             try:
@@ -65,7 +67,7 @@ class Stream:
             self._seen_s = self._loop.time()
         elif is_ready:  # A port that is ready and has nothing to give has hung up.
             self.has_ended = True
-        return len(self._gathered) - before
+        return len(self._gathered)
 
     def take(self) -> "_Batch | None":
         data, self._gathered = self._gathered, b""
@@ -85,6 +87,7 @@ class _Gatherer:
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
         self._loop = loop
         self._streams: list[Stream] = []
+        self._flooding: list[Stream] = []
 
     def add(self, stream: Stream) -> None:
         self._streams = [*self._streams, stream]
@@ -100,26 +103,28 @@ class _Gatherer:
     def _work(self) -> None:
         beat_s, rounds = self._loop.time(), 0
         while self._streams and not self._loop.is_closed():
-            now_s = self._loop.time()
-            if now_s < beat_s:
-                time.sleep(beat_s - now_s)
-            beat_s = self._gather(awaits_all=rounds % _ROUNDS_BETWEEN_WAITS == 0)
-            rounds += 1
+            if self._loop.time() < beat_s:
+                self._wait([], beat_s)
+            else:
+                beat_s = self._gather(awaits_all=rounds % _ROUNDS_BETWEEN_WAITS == 0)
+                rounds += 1
 
     def _gather(self, *, awaits_all: bool) -> float:
         """Hand over one batch of each stream. Returns when the next is due."""
         now_s = self._loop.time()
-        together_s, next_beat_s = now_s + _WAIT_FOR_OTHERS_S, BLOCKS.after(now_s)
+        next_beat_s = BLOCKS.after(now_s)
+        together_s = min(now_s + _WAIT_FOR_OTHERS_S, next_beat_s)
         finished: list[Stream] = []
         awaited: list[Stream] = []
+        self._flooding = []
         for stream in self._streams:
-            if not stream.has_ended:
-                is_dense = stream.drain(is_ready=False) >= _DENSE_BATCH_BYTES
-                (finished if is_dense and not awaits_all else awaited).append(stream)
+            size = stream.drain(is_ready=False)
+            is_dense = size >= _DENSE_BATCH_BYTES
+            (finished if stream.has_ended or (is_dense and not awaits_all) else awaited).append(stream)
+            if size >= _FLOOD_BATCH_BYTES:
+                self._flooding.append(stream)
         while awaited and now_s < next_beat_s:
-            for stream in _ready(
-                awaited, (min(together_s, next_beat_s) if finished else next_beat_s) - now_s
-            ):
+            for stream in self._wait(awaited, together_s if finished else next_beat_s):
                 stream.drain(is_ready=True)
                 awaited.remove(stream)
                 finished.append(stream)
@@ -129,6 +134,15 @@ class _Gatherer:
                 finished = []
         self._post(finished + awaited)
         return next_beat_s
+
+    def _wait(self, streams: list[Stream], until_s: float) -> list[Stream]:
+        """Those that have bytes. It returns early if a port has to be emptied before its buffer fills."""
+        timeout_s = max(until_s - self._loop.time(), 0.0)
+        ready = _ready(streams, min(timeout_s, _FLOOD_DRAIN_S) if self._flooding else timeout_s)
+        for stream in self._flooding:
+            if stream not in streams:
+                stream.drain(is_ready=False)
+        return ready
 
     def _post(self, streams: Iterable[Stream]) -> None:
         if batches := [batch for stream in streams if (batch := stream.take())]:
@@ -145,11 +159,11 @@ class _Gatherer:
 
 def _ready(streams: list[Stream], timeout_s: float) -> list[Stream]:
     try:
-        return select.select(streams, [], [], max(timeout_s, 0.0))[0]
+        return select.select(streams, [], [], timeout_s)[0]
     except OSError:  # One was closed meanwhile.
         return [stream for stream in streams if not stream.is_open]
     except ValueError:  # A descriptor past 1023 cannot be waited for. The next beat still drains it.
-        time.sleep(max(timeout_s, 0.0))
+        time.sleep(timeout_s)
         return []
 
 

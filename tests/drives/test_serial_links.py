@@ -138,3 +138,30 @@ def test_a_reader_that_fails_costs_the_others_nothing():
         assert {type(context["exception"]) for context in errors} == {ZeroDivisionError}
 
     asyncio.run(main())
+
+
+@pytest.mark.parametrize("silent_neighbour", [False, True])
+def test_a_flood_is_drained_between_the_beats(silent_neighbour):
+    """A USB adapter loses what comes while the port's 4 kB are full. This sends 6 kB a beat."""
+    import fcntl
+    import termios
+
+    def flood(master, path):
+        watcher, waiting = os.open(path, os.O_RDONLY | os.O_NOCTTY), []
+        for _ in range(200):
+            os.write(master, b"x" * 900)
+            time.sleep(0.005)
+            waiting.append(int.from_bytes(fcntl.ioctl(watcher, termios.FIONREAD, bytes(4)), sys.byteorder))
+        os.close(watcher)
+        return sorted(waiting)
+
+    async def main():
+        with pty() as (master, path), pty() as (_, other):
+            listeners = [await Listener().open(each) for each in (path, other)[: 1 + silent_neighbour]]
+            waiting = await asyncio.to_thread(flood, master, path)
+            await until(lambda: len(listeners[0].data) == 180_000, 10)
+            for listener in listeners:
+                listener.link.close()
+        assert waiting[160] < 3000
+
+    asyncio.run(main())
