@@ -23,12 +23,23 @@ def main():
         run(sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", folder, cwd=ROOT)
         wheel = next(folder.glob("*.whl"))
         check_contents(zipfile.ZipFile(wheel).namelist())
+        scripts = make_venv(folder / "venv")
         for name, source in (("wheel", wheel), ("git", f"git+{ROOT.as_uri()}")):
-            scripts = install(folder / f"{name}-venv", source)
+            run(
+                scripts / "pip",
+                "install",
+                "--no-compile",
+                "--constraint",
+                scripts.parent / "pins.txt",
+                source,
+            )
             check_contents(run(scripts / "python", "-c", LIST_FILES, cwd=folder).splitlines())
             (folder / name).mkdir()
             check_commands(scripts / "vibrorig", folder / name)
             check_console(scripts / "vibrorig", folder / name)
+            # The dependencies stay, which saves a minute.
+            run(scripts / "pip", "uninstall", "--yes", "vibrorig")
+            assert not (scripts / "vibrorig").exists()
             print(f"The install from {name} works.")
 
 
@@ -38,12 +49,11 @@ def run(*command, cwd=None):
     return finished.stdout
 
 
-def install(folder, source):
-    """Only what the package declares is installed, at the pinned versions."""
+def make_venv(folder):
+    """It will hold only what the package declares, at the pinned versions."""
     venv.create(folder, with_pip=True)
     pins = folder / "pins.txt"
     pins.write_text("\n".join(re.findall(r"^(\w.*) \\$", (ROOT / "requirements.lock").read_text(), re.M)))
-    run(folder / "bin" / "pip", "install", "--no-compile", "--constraint", pins, source)
     return folder / "bin"
 
 

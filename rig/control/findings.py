@@ -10,7 +10,7 @@ import numpy as np
 from drivers.drive_state import DriveStatus
 from drivers.samples import SampleBlock
 from rig.config.schema import RigConfig
-from rig.control.summary import mean_point
+from rig.control.summary import LAST_S, mean_point
 from rig.model.held import Held
 from rig.point import Point
 from rig.telemetry import Reading, RunResult, Status, Telemetry
@@ -27,7 +27,7 @@ class Findings:
         self._holding = False
         self._blocks: deque[SampleBlock] = deque()
         self._points: dict[str, deque[Point]] = defaultdict(lambda: deque(maxlen=_READINGS_KEPT))
-        self._watts: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_READINGS_KEPT))
+        self._watts: dict[str, deque[tuple[float, float]]] = defaultdict(deque)
 
     def hear(self, item: Telemetry) -> None:
         if isinstance(item, Status):
@@ -46,7 +46,10 @@ class Findings:
         elif isinstance(item, Reading) and item.measured.overload_g is not None:
             self._points[item.sensor].append(item.measured)
         elif isinstance(item, DriveStatus) and item.power_w is not None:
-            self._watts[item.drive].append(item.power_w)
+            watts = self._watts[item.drive]
+            watts.append((item.time_s, item.power_w))
+            while watts[0][0] < item.time_s - LAST_S + 0.01:
+                watts.popleft()
 
     def add_to(self, result: RunResult) -> RunResult:
         """This may take a second, so call it off the loop and after the stop."""
@@ -91,4 +94,4 @@ class Findings:
         """None unless every drive reports its power, since a part would pass for the whole."""
         if len(self._watts) < len(self._config.drives):
             return None
-        return sum(fmean(kept) for kept in self._watts.values())
+        return sum(fmean(power_w for _, power_w in kept) for kept in self._watts.values())

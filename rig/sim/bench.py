@@ -29,6 +29,9 @@ TICK_S = 0.01
 _UNPLUGGED_S = 2.0
 _HISTORY_S = 3.0
 _HIGHEST_HZ = 1000
+_WINDING_EFFICIENCY = 0.95
+_METER_S = 0.15
+"""A drive shows smoothed power. Unsmoothed, its ripple within a turn would beat against the polls."""
 
 
 class Bench:
@@ -61,6 +64,7 @@ class Bench:
         self._bus_ports: dict[str, BusPort] = {}
         self._sensor_ports: dict[str, SensorPort] = {}
         self.drives = self._add_drives(options)
+        self._metered_w = dict.fromkeys(self.drives, 0.0)
         self.sensors = self._add_sensors(options)
         self._history = {
             name: History(round(_HISTORY_S / TICK_S), self.machine.tone_ratio) for name in self.sensors
@@ -222,8 +226,11 @@ class Bench:
         for drive in drives:
             drive.advance(self._plant_time_s)
         plant.advance(self._steps, [drive.output_hz for drive in drives])
-        for drive, load in zip(drives, plant.loads, strict=True):
-            drive.set_load(*load)
+        for drive, (power_w, torque_share) in zip(drives, plant.loads, strict=True):
+            metered_w = self._metered_w[drive.name]
+            metered_w += (power_w / _WINDING_EFFICIENCY - metered_w) * TICK_S / _METER_S
+            self._metered_w[drive.name] = metered_w
+            drive.set_load(metered_w, torque_share)
         if not plant.turning:
             self.excess.fade(TICK_S)
         for settings in self.config.sensors:
