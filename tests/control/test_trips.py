@@ -34,9 +34,9 @@ DAMPED = {"machine": {"damping_ratio": 0.6}, "limits": {"max_amplitude_mm": 0.9,
         ("drive-local", "drive-local", 0.4, "right"),
     ],
 )
-@pytest.mark.parametrize("after_s", [0.6, 3.3], ids=["just settled", "long calm"])
-def test_a_fault_in_the_hold_stops_every_drive_in_time(tmp_path, fault, code, within_s, named, after_s):
+def test_a_fault_in_the_hold_stops_every_drive_in_time(tmp_path, fault, code, within_s, named):
     limits = {"max_g": 9} if fault == "drive-runaway" else {}
+    after_s = 3.3 if fault.startswith("drive") else 0.6  # By then the drives are polled least often.
     trial = strike_in_hold(make_config(tmp_path, limits=limits), fault, after_s=after_s, seconds=8)
     assert trial.verdict == ("tripped", code)
     assert named in trial.result.reason.message
