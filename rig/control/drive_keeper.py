@@ -4,7 +4,6 @@ import asyncio
 import math
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Literal
 
 from drivers.beat import CALM_POLLS, POLLS
@@ -22,6 +21,7 @@ CALM_AFTER_S = 2.0
 CALM_AFTER_MISS_S = 30.0
 
 RETRY_S = 0.01
+PROMPT_RETRIES = 2
 STOP_RETRIES_S = 1.0
 STOP_REPEAT_S = 0.15
 LOST_S = 0.8
@@ -61,7 +61,7 @@ class DriveKeeper:
         self._calm_hz = self._calm_from_s = 0.0
         self._stop_acknowledged_s = -math.inf
         self._stop_arrived = False
-        self._wake = asyncio.Event()
+        self._wake, self._steered = asyncio.Event(), asyncio.Event()
         self._task: asyncio.Task[None] | None = None
 
     @property
@@ -71,7 +71,8 @@ class DriveKeeper:
     @property
     def crash(self) -> BaseException | None:
         task = self._task
-        return task.exception() if task and task.done() and not task.cancelled() else None
+        error = task.exception() if task and task.done() and not task.cancelled() else None
+        return error.exceptions[0] if isinstance(error, BaseExceptionGroup) else error
 
     def watch(self) -> None:
         if self._task is None or self._task.done():
@@ -92,7 +93,7 @@ class DriveKeeper:
     def steer(self, drive_hz: float) -> None:
         self.wanted_hz = drive_hz
         if self.has_unsent_setpoint:
-            self._wake.set()
+            self._steered.set()
 
     @property
     def has_unsent_setpoint(self) -> bool:
@@ -147,29 +148,52 @@ class DriveKeeper:
         return POLL_S if isinstance(self.error, PortLostError) else RETRY_S
 
     async def _keep(self) -> None:
-        due_s = now_s()
+        # Side by side: a setpoint that waited for its drive's poll would reach it later than its partner.
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._keep_polling())
+            tasks.create_task(self._keep_steering())
+
+    async def _keep_polling(self) -> None:
         while True:
             self._wake.clear()
+            polled_s = now_s()
             if not self._may_poll():
-                await asyncio.sleep(POLL_S)
-                continue
-            if (drive_hz := self._unsent_hz()) is not None:
-                if _differs(drive_hz, self._tried_hz):
-                    self._stir(CALM_AFTER_S)
-                    due_s = min(due_s, POLLS.after(now_s()))
-                self._tried_hz = drive_hz
-                with suppress(DriveError):  # It stays unsent, and is tried again after the next poll.
-                    await self.drive.set_frequency(drive_hz)
-                    self.sent.append((now_s(), drive_hz))
-            if now_s() >= due_s - 0.001:
-                polled_s = now_s()
-                answered = await self.poll() is not None
-                due_s = self._next_poll_s(polled_s) if answered else now_s() + self._retry_s()
+                due_s = polled_s + POLL_S
+            elif await self.poll() is None:
+                due_s = now_s() + self._retry_s()
+            else:
+                due_s = self._next_poll_s(polled_s)
             timer = asyncio.get_running_loop().call_at(due_s, self._wake.set)
             try:
                 await self._wake.wait()
             finally:
                 timer.cancel()
+
+    async def _keep_steering(self) -> None:
+        failures = 0
+        while True:
+            self._steered.clear()
+            if (drive_hz := self._unsent_hz()) is None:
+                await self._steered.wait()
+            elif self._may_poll() and await self._send_setpoint(drive_hz):
+                failures = 0
+            else:
+                # Setpoints go ahead of polls, so a drive that keeps refusing them must leave room for those.
+                failures += 1
+                await asyncio.sleep(0 if failures <= PROMPT_RETRIES else POLL_S)
+
+    async def _send_setpoint(self, drive_hz: float) -> bool:
+        if _differs(drive_hz, self._tried_hz):
+            if now_s() > self._calm_from_s:
+                self._wake.set()
+            self._stir(CALM_AFTER_S)
+        self._tried_hz = drive_hz
+        try:
+            await self.drive.set_frequency(drive_hz)
+        except DriveError:
+            return False
+        self.sent.append((now_s(), drive_hz))
+        return True
 
     def _next_poll_s(self, polled_s: float) -> float:
         if self.started_s is not None and polled_s < self.started_s + 0.6:

@@ -4,6 +4,7 @@ import asyncio
 
 import pytest
 
+from benchmarks.soak import draw
 from drivers.drive_state import DriveStatus
 from drivers.profile_loader import profile_names
 from rig.control.recipe_file import parse_recipe
@@ -28,7 +29,7 @@ def test_a_new_setpoint_ends_the_calm_at_once(tmp_path):
     trial = play(make_config(tmp_path), lambda trial: trial.supervisor.execute(recipe))
     changed_s = trial.entered_s("holding") + 4
     assert len(polls_s(trial, changed_s - 1, changed_s)) == 5
-    assert len(polls_s(trial, changed_s, changed_s + 1)) == 10
+    assert len(polls_s(trial, changed_s, changed_s + 1)) == 1 + 10  # One at once, and then on the beat.
 
 
 def test_a_noisy_bus_is_never_calm(tmp_path):
@@ -50,3 +51,10 @@ def test_the_fault_of_a_calm_drive_of_any_family_stops_the_other_in_time(tmp_pat
     trial = strike_in_hold(config, "drive-fault", after_s=3.3, target={"hz": 25})
     assert trial.verdict == ("tripped", "drive-fault")
     assert trial.stop_delay_s(trial.struck_s, ["left"]) <= 0.4
+
+
+@pytest.mark.parametrize("seed", [2008, 2013, 2017, 2042])
+def test_a_slow_and_busy_drive_gets_its_setpoints_in_time_to_keep_step(tmp_path, seed):
+    """Its polls take longer than the readings are apart, and it ramps at 15 or 20 Hz/s."""
+    options = draw(seed)[1] | {"faults": ("drive-busy@0", "drive-slow-gap@0"), "ramp_s": 3 + seed % 2}
+    assert hold(make_config(tmp_path), 1.5, **options).verdict == ("completed", None)
