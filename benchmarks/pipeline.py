@@ -20,8 +20,8 @@ from pathlib import Path
 from types import SimpleNamespace
 
 CASES = (("pty", 1), ("pty", 4), ("pty", 8), ("pty", 16), ("socket", 4), ("socket", 16))
-MEASURED_S = 60
-ONE_TABLE_S = 600
+MEASURED_S = 40
+ONE_TABLE_S = 240
 
 
 async def serve_devices(folder: Path, tables: int) -> None:

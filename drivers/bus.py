@@ -214,7 +214,10 @@ class Bus:
     def _send_after_gap(self, job: _Job, request: Request, now_s: float) -> float:
         unit = self._unit_of(job)
         self._ready_since_s = min(self._ready_since_s, now_s)
-        gap_s = unit.gap_s if request.is_read else unit.proven_gap_s
+        if job.manner is Manner.IN_STEP:
+            gap_s = unit.sure_gap_s
+        else:
+            gap_s = unit.gap_s if request.is_read else unit.proven_gap_s
         # A line that never falls silent must not hold back a stop, or the news that nobody answers.
         send_s = min(self._line_busy_s + gap_s, self._ready_since_s + LONGEST_WAIT_FOR_SILENCE_S)
         if now_s < send_s:

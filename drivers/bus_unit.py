@@ -38,6 +38,11 @@ class Unit:
         """For commands, which are not used to try out a narrower gap."""
         return self._standard_gap_s + EXTRA_GAPS_S[self._gap_level + self._trying_narrower]
 
+    @property
+    def sure_gap_s(self) -> float:
+        """For a command that its partner drive has already: after a miss there is no time to learn."""
+        return max(self.proven_gap_s, self._standard_gap_s + EXTRA_GAPS_S[2] * (self.misses_in_a_row > 0))
+
     def note_latency(self, latency_s: float) -> None:
         self._latencies_s.append(max(latency_s, 0.0))
         self.latency_s = statistics.median_low(self._latencies_s)

@@ -58,3 +58,9 @@ def test_a_slow_and_busy_drive_gets_its_setpoints_in_time_to_keep_step(tmp_path,
     """Its polls take longer than the readings are apart, and it ramps at 15 or 20 Hz/s."""
     options = draw(seed)[1] | {"faults": ("drive-busy@0", "drive-slow-gap@0"), "ramp_s": 3 + seed % 2}
     assert hold(make_config(tmp_path), 1.5, **options).verdict == ("completed", None)
+
+
+def test_a_step_in_speed_just_as_a_drive_begins_to_need_longer_gaps(tmp_path):
+    options = draw(57)[1]
+    assert [fault.partition("@")[0] for fault in options["faults"]] == ["bus-noisy", "drive-slow-gap"]
+    assert hold(make_config(tmp_path), 1.5, **options).verdict == ("completed", None)
