@@ -64,7 +64,10 @@ def pip_install(*args):
         if succeeds(*pip, "--version"):
             command = [*pip, "install", "-qq", "--disable-pip-version-check", *args]
             if subprocess.call(command, stdin=subprocess.DEVNULL, stdout=sys.stderr) != 0:
-                sys.exit("The installation failed. Check the network, and run the same command again.")
+                sys.exit(
+                    "The installation failed. Check the network, and run the same command again. If pip tried"
+                    " to compile a package, delete .venv and use 64-bit Python 3.11 to 3.15."
+                )
             return
     sys.exit("This Python has no pip. On Debian or Ubuntu: sudo apt install python3-venv python3-pip")
 

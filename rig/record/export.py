@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from rig.errors import InputError
+from rig.record.hdf5 import load_h5py
 from rig.record.new_file import new_file
 from rig.record.stored_run import Columns, StoredRun
 from rig.telemetry import Event
@@ -129,7 +130,7 @@ def _other_sensors(selection: _Selection) -> list[str]:
 
 
 def _write_hdf5(selection: _Selection, path: Path) -> list[str]:
-    import h5py
+    h5py = load_h5py()
 
     def put(group: Any, columns: Columns) -> None:
         for name, column in columns.items():

@@ -1,6 +1,7 @@
+import sys
+from importlib.util import find_spec
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,10 @@ import pyuff
 from rig.record import export
 from tests.support.cli import vibrorig
 from tests.support.telemetry import change
+
+needs_h5py = pytest.mark.skipif(
+    sys.version_info >= (3, 15) and not find_spec("h5py"), reason="h5py has no wheel for this Python"
+)
 
 
 def test_csv_holds_the_samples(stored):
@@ -29,7 +34,10 @@ def test_csv_holds_each_table_and_no_formula(stored):
     assert '\'=HYPERLINK("x"), ü' in list(pd.read_csv("events.csv")["message"])
 
 
+@needs_h5py
 def test_hdf5_holds_everything(stored):
+    import h5py
+
     assert vibrorig("export", stored.id[-6:], "--format", "hdf5").status == 0
     with h5py.File(f"{stored.id}.h5") as file:
         assert (file.attrs["label"], file.attrs["simulated"]) == ("slab 7", True)
@@ -38,6 +46,15 @@ def test_hdf5_holds_everything(stored):
         assert b"holding" in file["sensors/deck/readings/state"][:]
         assert file["drives/right/output_hz"][-1] == 0
         assert b"start" in file["events/code"][:]
+
+
+def test_without_h5py_hdf5_is_refused_with_the_remedy(stored, monkeypatch):
+    monkeypatch.setitem(sys.modules, "h5py", None)
+    Path("given.h5").write_bytes(b"\x89HDF\r\n\x1a\n")
+    for command in (["export", "-o", "run.h5"], ["analyze", "given.h5"]):
+        refused = vibrorig(*command)
+        assert (refused.status, "pip install h5py" in refused.stderr) == (2, True)
+    assert list(Path().glob("*run.h5*")) == []
 
 
 def test_uff58_holds_each_axis_at_the_true_rate(stored):
@@ -53,7 +70,7 @@ def test_uff58_holds_each_axis_at_the_true_rate(stored):
     assert (z["abscissa_min"], 1 / z["abscissa_inc"]) == pytest.approx((10, 3200 * 1.02), rel=0.002)
 
 
-@pytest.mark.parametrize("name", ["hold.csv", "hold.uff", "hold.h5"])
+@pytest.mark.parametrize("name", ["hold.csv", "hold.uff", pytest.param("hold.h5", marks=needs_h5py)])
 def test_analyze_reads_an_export_back(stored, name):
     end_s = stored.states()["time_s"][stored.states()["state"] == "stopping"][0]
     assert vibrorig("export", "-o", name, "--from", end_s - 1, "--to", end_s).status == 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from firmware_interface.witmotion import PACKET_BYTES, RANGE_G
 from rig.errors import InputError
+from rig.record.hdf5 import load_h5py
 from rig.record.readers.header import rate_of_step
 from rig.record.readers.table import Column, Table, check_size
 
@@ -84,9 +85,7 @@ def _uff_unit(function: dict[str, Any]) -> str:
 
 
 def read_hdf5(path: Path) -> Table:
-    import h5py
-
-    with h5py.File(path) as file:
+    with load_h5py().File(path) as file:
         sensors = [name for name in file.get("sensors", ()) if f"sensors/{name}/samples" in file]
         if not sensors:
             raise InputError("it is an HDF5 file that vibrorig did not write. Export it as CSV.")
