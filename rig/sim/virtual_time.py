@@ -43,6 +43,10 @@ class VirtualTimeLoop(asyncio.SelectorEventLoop):
         future.add_done_callback(self._thread_done)
         return future
 
+    async def shutdown_default_executor(self, timeout: float | None = None) -> None:
+        """Without the time limit that Python 3.12 and later give it, which would pass in an instant."""
+        await super().shutdown_default_executor()
+
     def _thread_done(self, _: object) -> None:
         self._jumping.threads_awaited -= 1
 
