@@ -26,6 +26,7 @@ from rig.sim.truth import History
 __all__ = ["Bench", "SimOptions"]
 
 TICK_S = 0.01
+_TICKS_AT_ONCE = 10
 _UNPLUGGED_S = 2.0
 _HISTORY_S = 3.0
 _HIGHEST_HZ = 1000
@@ -211,15 +212,21 @@ class Bench:
         try:
             now_s = asyncio.get_running_loop().time()
             streams: dict[str, list[bytes]] = {name: [] for name in self.sensors}
-            while self._plant_time_s + TICK_S <= now_s + 1e-6:
-                self._tick(streams)
+            while overdue := max(math.floor((now_s + 1e-6 - self._plant_time_s) / TICK_S), 0):
+                # Sampling costs by the call, so a bench that lags saves there. A fault strikes on its tick.
+                ticks = [self._tick() for _ in range(1 if self._pending else min(overdue, _TICKS_AT_ONCE))]
+                for name, sensor in self.sensors.items():
+                    streams[name].append(sensor.emit(Trace.joined([traces[name] for traces in ticks])))
+                if self._pending:
+                    self._strike_due_faults()
             for name, pieces in streams.items():
                 if pieces:
                     self._sensor_ports[name].send(b"".join(pieces))
         finally:
             self._catching_up = False
 
-    def _tick(self, streams: dict[str, list[bytes]]) -> None:
+    def _tick(self) -> dict[str, Trace]:
+        """Returns the motion at each sensor."""
         plant, drives = self.plant, self.drives.values()
         start_s = self._plant_time_s + plant.step_s
         self._ticks += 1
@@ -233,10 +240,9 @@ class Bench:
             drive.set_load(metered_w, torque_share)
         if not plant.turning:
             self.excess.fade(TICK_S)
+        traces = {}
         for settings in self.config.sensors:
             accel = self.excess.apply(plant.acceleration(settings), start_s, plant.step_s)
-            trace = Trace(start_s, plant.step_s, accel, plant.turns)
+            traces[settings.name] = trace = Trace(start_s, plant.step_s, accel, plant.turns)
             self._history[settings.name].add(trace)
-            streams[settings.name].append(self.sensors[settings.name].emit(trace))
-        if self._pending:
-            self._strike_due_faults()
+        return traces

@@ -19,6 +19,14 @@ class Trace:
     turns: NDArray[np.float64]
     """The tach shaft's unwrapped angle, rising in either sense; whole at each upward peak of the force."""
 
+    @classmethod
+    def joined(cls, traces: Sequence["Trace"]) -> "Trace":
+        first, *later = traces
+        if not later:
+            return first
+        accel_m_s2 = np.concatenate([trace.accel_m_s2 for trace in traces])
+        return cls(first.start_s, first.step_s, accel_m_s2, np.concatenate([trace.turns for trace in traces]))
+
 
 class SimSensor(Protocol):
     def on_connect(self) -> bytes:

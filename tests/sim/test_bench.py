@@ -151,6 +151,23 @@ def test_the_bench_catches_up_after_a_stall(config):
     assert run_virtual(main()) == approx(2 * 3200 * 1.02, abs=40)
 
 
+def test_what_is_sampled_after_a_stall_is_one_unbroken_tone(config):
+    async def scenario(bench, _):
+        text = bytearray()
+        await bench.open_link(PortSpec(SENSOR), lambda data, _: text.extend(data), ignore)
+        asyncio.get_running_loop().skip(0.55)
+        await asyncio.sleep(0.01)
+        vertical_g = np.array([float(line.split(b",")[2]) for line in bytes(text).splitlines()[-1600:]])
+        truth = bench.truth()
+        angle = 2 * np.pi * truth.frequency_hz / (3200 * 1.02) * np.arange(1600)
+        waves = np.c_[np.cos(angle), np.sin(angle), np.ones(1600)]
+        fitted = np.linalg.lstsq(waves, vertical_g)[0]
+        assert np.hypot(*fitted[:2]) == approx(truth.overload_g, rel=0.005)
+        assert np.abs(waves @ fitted - vertical_g).max() < 0.1
+
+    at_speed(config, scenario)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
