@@ -73,7 +73,7 @@ def basis(order: int, tapered: bool) -> Basis:
     return Basis(tapered, powers, nodes.tolist(), weights.tolist(), at_nodes, (at_nodes * weights).T, gain)
 
 
-class Envelope(NamedTuple):
+class EnvelopeFit(NamedTuple):
     terms: NDArray[np.complex128]
     """A row a channel, a column a polynomial. The fundamental is Re(envelope × exp(i × carrier angle))."""
     harmonics: list[float]
@@ -130,7 +130,7 @@ class Design:
         self._terms, self._harmonics = slice(count), slice(count + 1, count + len(multiples))
         self._hidden, self._other_turns = hidden, other_turns
 
-    def fit(self, window: Window) -> Envelope:
+    def fit(self, window: Window) -> EnvelopeFit:
         """Fit every channel."""
         solution = np.ascontiguousarray(np.linalg.solve(self.gram, self._weighted @ window.samples.T).T)
         residual = self.residual(window, solution)
@@ -148,10 +148,10 @@ class Design:
         solution: NDArray[np.float64],
         residual: NDArray[np.float32],
         sidebands: NDArray[np.complexfloating],
-    ) -> Envelope:
+    ) -> EnvelopeFit:
         phasors = solution.view(np.complex128)
         lead = phasors[0].tolist()
-        return Envelope(
+        return EnvelopeFit(
             terms=phasors[:, self._terms],
             harmonics=list(map(abs, lead[self._harmonics])),
             hidden_multiple=self._hidden,

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from rig.measure.envelope import HIGHEST_HARMONIC, Basis, Envelope, folded
+from rig.measure.envelope import HIGHEST_HARMONIC, Basis, EnvelopeFit, folded
 
 NEAR_SHARE = 0.25
 """Another line within this share of the frequency belongs to the same machine: a second motor."""
@@ -14,7 +14,7 @@ NEAR_SHARE = 0.25
 _BINS = 32
 
 
-def noise_near(envelope: Envelope, turns: float, shapes: Basis) -> tuple[float, bool, float]:
+def noise_near(envelope: EnvelopeFit, turns: float, shapes: Basis) -> tuple[float, bool, float]:
     """The noise in one envelope term, whether it is white, and the amplitude of any lines close by.
 
     Only what lies near the tone disturbs it: impacts and far lines may fill the residual and do no harm.
@@ -35,7 +35,7 @@ def noise_near(envelope: Envelope, turns: float, shapes: Basis) -> tuple[float, 
     return math.sqrt(shapes.noise_gain * (overall if white else local)), white, math.sqrt(max(neighbours, 0))
 
 
-def strongest_other_line(envelope: Envelope, turns: float) -> float | None:
+def strongest_other_line(envelope: EnvelopeFit, turns: float) -> float | None:
     """The frequency of a line that holds much of the residual and stands clear of the fitted ones."""
     size = len(envelope.sidebands)
     offsets = np.arange(math.ceil(1.5 - turns), int(size / 2 - turns - 1))

@@ -5,7 +5,7 @@ import math
 from typing import NamedTuple
 
 from rig.measure.bend import straighten
-from rig.measure.envelope import Basis, Design, Envelope, Window, basis
+from rig.measure.envelope import Basis, Design, EnvelopeFit, Window, basis
 from rig.measure.residual import noise_near, strongest_other_line
 from rig.measure.search import MIN_TURNS, Carrier
 from rig.measure.step import step_trace
@@ -42,7 +42,7 @@ class Tone(NamedTuple):
     """The trace of the likeliest step in the level. Unless it stands well above `noise`, it is noise."""
     plain: bool
     """Only a little white noise is left, so no taper can do better."""
-    envelope: Envelope
+    envelope: EnvelopeFit
 
     @property
     def amplitude(self) -> float:
@@ -140,7 +140,7 @@ def basis_for(carrier: Carrier, size: int, *, tapered: bool) -> Basis | None:
     return None if room < MIN_TURNS else basis(min(4 if tapered else 6, max(int(0.7 * room), 3)), tapered)
 
 
-def read_envelope(envelope: Envelope, carrier: Carrier, shapes: Basis) -> Tone | None:
+def read_envelope(envelope: EnvelopeFit, carrier: Carrier, shapes: Basis) -> Tone | None:
     """Split the envelope into a parabola of phase, a line or parabola of amplitude, and the rest."""
     mean: complex = envelope.terms.item(0)
     if mean == 0:
