@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self
 from rig.config.loader import load_preset, load_rig
 from rig.config.presets import DEFAULT_PRESET
 from rig.config.schema import RigConfig
-from rig.control import lock
+from rig.control import holder, lock
 from rig.control.early_stop import asking, stopped_since
 from rig.errors import NOT_CONFIRMED, InputError, RefusedError, require_positive
 from rig.interrupts import Interrupted
@@ -201,7 +201,7 @@ class Rig:
         """
         if self._busy.locked():
             self._request_stop("the Python API")
-        elif not lock.stop_holders(self._lock_keys):
+        elif not holder.stop_holders(self._lock_keys):
             self._session.run(self._stop_unattended())
 
     async def _stop_unattended(self) -> None:
@@ -221,7 +221,7 @@ class Rig:
             async with self._session.supervisor() as supervisor:
                 await supervisor.reset()
 
-        if not lock.ask_holders(self._lock_keys, "reset"):
+        if not holder.ask_holders(self._lock_keys, "reset"):
             self._session.run(reset())
 
     def check(self) -> "CheckReport":

@@ -18,7 +18,8 @@ def command(rig_file: Path, sim: bool) -> None:
 
     It returns once every drive reports 0 Hz, and exits with 4 if one does not. RIG may be a line file.
     """
-    from rig.control.lock import file_key, stop_holders
+    from rig.control.holder import stop_holders
+    from rig.control.lock import file_key
     from rig.service.stopping import member_files, stop_files
 
     if members := member_files(rig_file):

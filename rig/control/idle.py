@@ -67,7 +67,7 @@ async def tend(devices: Devices, publish: Callable[[Event], None], changed: Call
             tasks.create_task(tend_drive(keeper))
 
 
-async def stop_all(devices: Devices) -> None:
+async def stop_all(devices: Devices, publish: Callable[[Event], None]) -> None:
     """Stop each drive as soon as it is recognised, and follow it to 0 Hz."""
 
     async def stop(keeper: DriveKeeper) -> str | None:
@@ -76,7 +76,9 @@ async def stop_all(devices: Devices) -> None:
         if reason is None and await keeper.bring_to_rest() != "unconfirmed":
             return None
         # Said now: another drive may take a minute over its ramp.
-        log.critical("%s: %s", devices.config.name, not_confirmed([keeper.name]))
+        alarm = not_confirmed([keeper.name])
+        log.critical("%s: %s", devices.config.name, alarm)
+        publish(Event(now_s(), "warning", "stop-not-confirmed", alarm))
         return reason.message if reason else ""
 
     found = await asyncio.gather(*map(stop, devices.keepers))
@@ -89,7 +91,7 @@ async def stop_unattended(config: RigConfig, opener: LinkOpener, shared_pool: Bu
     """Stop a rig that no process attends. It takes no lock and needs no store: nothing may bar a stop."""
     pool = shared_pool or BusPool(opener)
     try:
-        await stop_all(Devices(config, opener, pool, lambda _: None))
+        await stop_all(Devices(config, opener, pool, lambda _: None), lambda _: None)
     finally:
         if pool is not shared_pool:
             pool.close()

@@ -49,6 +49,8 @@ class Run:
         self.simulated = host.simulated
         self.envelope = devices.envelope()
         self.details: dict[str, Any] = {}
+        self.unconfirmed: list[str] = []
+        """The drives that are not known to have stopped."""
         self._devices, self._host = devices, host
         self._guards: Guards | None = None
         self._summary = HoldSummary(devices.config)
@@ -63,7 +65,6 @@ class Run:
         self._stops: dict[str, asyncio.Task[Rest]] = {}
         self._halted = False
         self._driving = False
-        self._unconfirmed: list[str] = []
 
     @property
     def now_s(self) -> float:
@@ -241,7 +242,7 @@ class Run:
         finally:
             # Said now: another drive may take a minute over its ramp.
             if rest == "unconfirmed":
-                self._unconfirmed.append(keeper.name)
+                self.unconfirmed.append(keeper.name)
                 message = not_confirmed([keeper.name])
                 self.warn("stop-not-confirmed", message)
                 self.end("tripped", Reason("stop-not-confirmed", message))
@@ -253,7 +254,7 @@ class Run:
         await asyncio.wait(self._stops.values())
         stops, self._stops = self._stops, {}
         ended = {name: stop for name, stop in stops.items() if not (stop.cancelled() or stop.exception())}
-        if self._unconfirmed:
+        if self.unconfirmed:
             return
         if late := [name for name, stop in ended.items() if stop.result() == "by-watchdog"]:
             message = (
@@ -284,14 +285,14 @@ class Run:
             if losses := channel.take_losses():
                 self.warn("samples-lost", losses)
         reason = self._reason
-        if reason and self._unconfirmed:
+        if reason and self.unconfirmed:
             cause = "" if reason.code == "stop-not-confirmed" else f"{reason.message} "
-            reason = Reason(reason.code, cause + not_confirmed(self._unconfirmed))
+            reason = Reason(reason.code, cause + not_confirmed(self.unconfirmed))
         result = RunResult(
             self.id,
             self._outcome or "stopped",
             reason,
-            stop_confirmed=not self._unconfirmed,
+            stop_confirmed=not self.unconfirmed,
             details=self.details,
             warnings=tuple(self._warnings),
         )

@@ -14,11 +14,11 @@ from drivers.drive_state import DriveStatus
 from drivers.link import LinkOpener
 from drivers.ports import open_link
 from rig.config.schema import RigConfig
-from rig.control import idle, lock, preflight
+from rig.control import holder, idle, lock, preflight
 from rig.control.devices import Devices
 from rig.control.envelope import Envelope
 from rig.control.program import Program
-from rig.control.run import Run, internal_error
+from rig.control.run import Run, internal_error, not_confirmed
 from rig.control.tasks import cancel_and_wait, finish_despite_cancel, now_s
 from rig.errors import NOT_CONFIRMED, RefusedError, RigError, StopNotConfirmedError
 from rig.record.host import Host
@@ -83,7 +83,7 @@ class Supervisor:
             self._devices = Devices(self.config, self._opener, pool, self.publish)
             stack.push_async_callback(self._devices.close)
             stack.push_async_callback(cancel_and_wait, asyncio.create_task(self._tick()))
-            await stack.enter_async_context(lock.listening(keys, self._answer))
+            await stack.enter_async_context(holder.listening(keys, self._answer))
             self._exit = stack.pop_all()
         self.enter("tripped" if self._latched else "offline")
         return self
@@ -179,7 +179,7 @@ class Supervisor:
 
     async def _stop_idle_drives(self) -> None:
         async with self._using_devices():
-            await idle.stop_all(self._devices)
+            await idle.stop_all(self._devices, self.publish)
 
     async def keep_connected(self) -> None:
         """Until cancelled: stream readings between runs, and reconnect whatever is lost."""
@@ -206,8 +206,22 @@ class Supervisor:
             self._settle()
             self._resume_tending()
 
-    async def _answer(self, request: str) -> None:
-        await (self.reset() if request == "reset" else self.stop("`vibrorig stop`"))
+    async def _answer(self, request: str, alarm: holder.Alarm) -> None:
+        if request == "reset":
+            await self.reset()
+            return
+
+        def pass_on(item: Telemetry) -> None:
+            if isinstance(item, Event) and (item.level, item.code) == ("warning", "stop-not-confirmed"):
+                alarm(f"{self.config.name}: {item.message}")
+
+        if self._run and self._run.unconfirmed:
+            alarm(f"{self.config.name}: {not_confirmed(self._run.unconfirmed)}")
+        unsubscribe = self.subscribe(pass_on)
+        try:
+            await self.stop("`vibrorig stop`")
+        finally:
+            unsubscribe()
 
     async def _execute(self, program: Program, label: str, notes: str, gate: Gate | None) -> RunResult:
         self.enter("checking")

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rig.config.toml_file import read_toml
-from rig.control.lock import file_key, keys_of, stop_holders
+from rig.control.holder import stop_holders
+from rig.control.lock import file_key, keys_of
 from rig.errors import NOT_CONFIRMED, InputError, StopNotConfirmedError
 
 if TYPE_CHECKING:

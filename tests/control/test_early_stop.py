@@ -9,7 +9,7 @@ import time
 import pytest
 
 from rig import Line, Rig, StopNotConfirmedError
-from rig.control import lock
+from rig.control import holder, lock
 from rig.control.idle import stop_unattended
 from rig.programs import program_of
 from rig.sim.bench import Bench, SimOptions
@@ -96,7 +96,7 @@ def test_a_stop_from_before_a_reboot_bars_nothing(tmp_path, monkeypatch):
     a_day_ahead_ns = time.monotonic_ns() + 86_400 * 10**9
     with monkeypatch.context() as patch:
         patch.setattr(time, "monotonic_ns", lambda: a_day_ahead_ns)
-        lock.stop_holders([lock.file_key(path, simulated=True)])
+        holder.stop_holders([lock.file_key(path, simulated=True)])
     assert Rig.load(path, sim=True, fast=True).run(g=2, seconds=0.2).outcome == "completed"
 
 
