@@ -130,7 +130,11 @@ def motion_columns(columns: list[Column], notes: list[str]) -> list[Column]:
         for each in columns
         if not (_NOT_MOTION.search(each.name) or is_a(each, "speed") or is_a(each, "angle"))
     ]
-    kept = kept or [each for each in columns if not is_a(each, "speed")]
+    if not kept and (kept := [each for each in columns if not is_a(each, "speed")]):
+        notes.append(
+            "No column is named like an axis of vibration, so the figures may not be the motion's: "
+            "a magnitude, for one, folds over above 1 g."
+        )
     if len(kept) == 4 and _is_length(kept[3], kept[:3]):
         kept.pop()
     if left_out := [each.label for each in columns if not any(each is other for other in kept)]:
@@ -147,29 +151,42 @@ def channel_units(
     columns: list[Column], options: FileOptions, notes: list[str]
 ) -> list[tuple[Unit | None, float]]:
     """Each channel's unit, and the factor that takes its numbers there."""
-    stated = [unit_of(each) for each in columns]
-    open_ones = [unit is None or unit.quantity == "raw" for unit in stated]
     if given := options.parsed_unit:
-        if not any(open_ones):
-            open_ones = [True] * len(columns)
-            if any(unit != given for unit in stated):
-                notes.append(f"Used --unit {given.symbol} in place of the file's own unit.")
-        return [
-            (given, options.scale or 1.0) if is_open else (unit, 1.0)
-            for unit, is_open in zip(stated, open_ones, strict=True)
-        ]
+        return _given_units(columns, given, options.scale, notes)
+    stated = [unit_of(each) for each in columns]
     unknown = [each for each, unit in zip(columns, stated, strict=True) if unit is None]
     guessed = _unit_from_gravity(unknown) if unknown else None
     if guessed:
         notes.append(
             f"Took the unit as {guessed.symbol}, since the mean is then gravity. If it is not, give --unit."
         )
-    elif any(open_ones) and not any(unit and unit.derivative is not None for unit in stated):
+    elif not any(unit and unit.derivative is not None for unit in stated):
         notes.append(
             "The unit is not known, so neither are overload and amplitude. "
             "Give --unit, and --scale for counts or volts."
         )
     return [(unit or guessed, 1.0) for unit in stated]
+
+
+def _given_units(
+    columns: list[Column], given: Unit, scale: float | None, notes: list[str]
+) -> list[tuple[Unit | None, float]]:
+    """--unit goes to the channels that lack a unit of motion, or to all if none does."""
+    stated = [unit_of(each) for each in columns]
+    any_open = any(unit is None or unit.quantity == "raw" for unit in stated)
+    units: list[tuple[Unit | None, float]] = []
+    for column, unit in zip(columns, stated, strict=True):
+        if unit and unit.quantity != "raw" and any_open:
+            units.append((unit, 1.0))
+            if unit != given or scale:
+                notes.append(f"{column.label} keeps its own unit, {unit.symbol}.")
+            continue
+        # --scale is for one volt, also where the file counts millivolts.
+        factor = scale * (unit.size if unit and unit.quantity == "raw" else 1) if scale else 1.0
+        units.append((given, factor))
+        if unit and (unit != given or scale):
+            notes.append(f"Took 1 {unit.symbol} of {column.label} as {factor:g} {given.symbol}.")
+    return units
 
 
 def _unit_from_gravity(columns: list[Column]) -> Unit | None:

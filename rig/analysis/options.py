@@ -29,8 +29,16 @@ class FileOptions:
     end_s: float | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.channels, str):
-            object.__setattr__(self, "channels", (self.channels,))
+        # A script may give one channel bare, and a column's number as an int.
+        channels = (self.channels,) if isinstance(self.channels, str | int) else self.channels
+        object.__setattr__(self, "channels", tuple(map(str, channels)))
+        for key in ("time", "tach"):
+            if isinstance(number := getattr(self, key), int):
+                object.__setattr__(self, key, str(number))
+        if self.tach_edge not in (None, "rising", "falling"):
+            raise InputError(f"--tach-edge {self.tach_edge!r} is not known. Give rising or falling.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"--decimal {self.decimal!r} is not known. Give a point or a comma.")
         for flag, value in (("--rate", self.rate_hz), ("--scale", self.scale)):
             if value is not None and not 1e-12 < value < 1e12:
                 raise InputError(f"{flag} {value} is out of range. Give a number above zero.")

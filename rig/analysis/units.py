@@ -32,19 +32,23 @@ class Unit:
 
 _SPELLINGS = {
     Unit("g", "acceleration", STANDARD_GRAVITY_M_S2): r"g|g'?s|gn|±?\d+g|gpk",
-    Unit("mg", "acceleration", STANDARD_GRAVITY_M_S2 / 1000): r"mg|millig",
+    Unit("mg", "acceleration", STANDARD_GRAVITY_M_S2 / 1000): r"mg|milli[-/]?g",
+    Unit("ug", "acceleration", STANDARD_GRAVITY_M_S2 / 1e6): r"ug|micro[-/]?g",
     Unit("m/s2", "acceleration"): r"m/s2|mps2|ms2|mss|м/с2",
     Unit("cm/s2", "acceleration", 0.01): r"cm/s2|gal",
     Unit("mm/s2", "acceleration", 0.001): r"mm/s2|мм/с2",
     Unit("in/s2", "acceleration", 0.0254): r"in/s2",
     Unit("ft/s2", "acceleration", 0.3048): r"ft/s2",
     Unit("m/s", "velocity"): r"m/s",
+    Unit("cm/s", "velocity", 0.01): r"cm/s",
     Unit("mm/s", "velocity", 0.001): r"mm/s|мм/с",
+    Unit("um/s", "velocity", 1e-6): r"um/s",
     Unit("in/s", "velocity", 0.0254): r"in/s|ips",
     Unit("m", "displacement"): r"m|met(er|re)s?",
     Unit("cm", "displacement", 0.01): r"cm",
     Unit("mm", "displacement", 0.001): r"mm|millimet(er|re)s?|мм",
     Unit("um", "displacement", 1e-6): r"um|microns?|мкм",
+    Unit("inch", "displacement", 0.0254): r"inch(es)?",
     Unit("mil", "displacement", 25.4e-6): r"mils?",
     Unit("V", "raw"): r"v|volts?",
     Unit("mV", "raw", 0.001): r"mv",
@@ -55,9 +59,10 @@ _SPELLINGS = {
     Unit("us", "time", 1e-6): r"us|usec|micros|microsec(ond)?s?|мкс",
     Unit("ns", "time", 1e-9): r"ns|nanos|nanosec(ond)?s?",
     Unit("min", "time", 60): r"min|minutes?",
-    Unit("Hz", "speed"): r"hz|hertz|rps|1/s|rev/s|гц",
+    Unit("Hz", "speed"): r"hz|hertz|rps|1/s|s-1|rev/s|гц",
     Unit("kHz", "speed", 1000): r"khz",
-    Unit("rpm", "speed", 1 / 60): r"rpm|cpm|(1|u|r|rev|tr)/min|min-1|об/(хв|мин)",
+    Unit("rpm", "speed", 1 / 60): r"rpm|cpm|(1|c|u|r|rev|tr)/min|min-1|об/(хв|мин)",
+    Unit("krpm", "speed", 1000 / 60): r"krpm",
     Unit("rad/s", "speed", 1 / (2 * math.pi)): r"rad/s|рад/с",
     Unit("deg", "angle"): r"°|º|deg(ree)?s?|grad|град",
     Unit("rad", "angle", 180 / math.pi): r"rad(ian)?s?",
@@ -65,24 +70,46 @@ _SPELLINGS = {
 }
 MOTION_UNITS = tuple(unit.symbol for unit in _SPELLINGS if unit.derivative is not None)
 
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
+_FACTOR = re.compile(r"[x×*/]\s*10|10\s*[x×*^]|\b10+\s|\de[-+]?\d|\b0[.,]\d|centi|deci\b|kilo", re.IGNORECASE)
+
 
 def parse_unit(text: str) -> Unit | None:
-    spelled = re.sub(r"[\s^*·⋅()\[\]â]", "", text.lower().translate(str.maketrans("µμ²⁻¹_", "uu2-1/")))
-    spelled = re.sub(r"/s(ec)?(/s(ec)?|2|\ufffd|\?)$", "/s2", re.sub(r"(?<=m)[./]?s-2$", "/s2", spelled))
+    spelled = re.sub(r"[\s/]per[\s/]", "/", text.lower().translate(str.maketrans("µμ²⁻¹_", "uu2-1/")))
+    spelled = re.sub(r"[\s^*·⋅()\[\]â]", "", spelled)
+    spelled = re.sub(r"(?<=[a-z])[./]?s-1$", "/s", re.sub(r"(?<=m)[./]?s-2$", "/s2", spelled))
+    spelled = re.sub(r"/s(ec)?(/s(ec)?|2|\ufffd|\?)$", "/s2", spelled)
     for unit, spellings in _SPELLINGS.items():
         if re.fullmatch(spellings, spelled):
             return Unit(text.strip(), "other") if unit.quantity == "other" else unit
     return None
 
 
+def has_factor(name: str) -> bool:
+    """Whether the name scales its unit, as `z (0.1 g)` and `speed (x1000 rpm)` do."""
+    return any(map(_FACTOR.search, _BRACKETED.findall(name)))
+
+
 def unit_in(name: str) -> Unit | None:
-    """The unit in a column's name: `z (m/s^2)`, `z [g]`, `z_m_s2`, `t/ms`, `timeMs`, `rpm`."""
-    for bracketed in reversed(re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)):
-        if unit := parse_unit(bracketed) or parse_unit(re.split(r"[ ,]", bracketed)[0]):
+    """The unit in a column's name: `z (m/s^2)`, `z [g]`, `z_m_s2`, `t/ms`, `timeMs`, `rpm`.
+
+    A part of a unit is never taken for the whole: `mV/g` and `0.1 g` give None.
+    """
+    if has_factor(name):
+        return None
+    for bracketed in reversed(_BRACKETED.findall(name)):
+        if unit := parse_unit(bracketed) or parse_unit(re.split(r",| (?!/|per )", bracketed)[0]):
             return unit
     name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name.removesuffix("()"))
-    tails = [name[found.end() :] for found in re.finditer(r"[\s_,/:]+", name)]
-    if unit := next(filter(None, map(parse_unit, tails)), None):
-        return unit
+    for found in re.finditer(r"([^\s_,/:(\[]*)[\s_,/:]+", name):
+        if unit := parse_unit(name[found.end() :]):
+            return None if _starts_a_unit(found[1]) else unit
     # A lone letter is more often a symbol, as in m for mass or v for velocity.
     return parse_unit(name) if len(name) > 1 or name == "g" else None
+
+
+def _starts_a_unit(word: str) -> bool:
+    unit = parse_unit(word) if len(word) > 1 else None
+    if unit and (unit.derivative is not None or unit.quantity == "raw"):
+        return True
+    return bool(re.fullmatch(r"per|milli|micro|centi|kilo|x10{2,}|0\.\d+|.*(\^2|²)", word, re.IGNORECASE))

@@ -164,11 +164,38 @@ def test_a_time_unit_that_could_be_either_is_asked_for(analyze):
         ("v (mm/s)", 1000 * G / 298.01),
         ("x / µm", 1e6 * G / 298.01**2),
         ("z", G),
+        ("z_milli_g", 1000),
+        ("z (µg)", 1e6),
+        ("v (um/s)", 1e6 * G / 298.01),
+        ("v (mm s^-1)", 1000 * G / 298.01),
+        ("v (mm per s)", 1000 * G / 298.01),
+        ("z (axis 3; in g)", 1),
     ],
 )
 def test_units_are_read_from_names_or_from_gravity(analyze, name, per_g):
     time_s, axes_g = samples()
     assert_is_the_table(analyze(f"time_s,{name}", time_s, axes_g[:, 2] * per_g))
+
+
+@pytest.mark.parametrize(
+    "name", ["z (mV/g)", "z (LSB/g)", "z (0.1 g)", "z (g x 1000)", "z (10^-3 g)", "z_centi_g", "z (nm/s2)"]
+)
+def test_a_part_of_a_unit_is_not_taken_for_the_whole(analyze, name):
+    time_s, axes_g = samples(seconds=0.3)
+    analysis = analyze(f"time_s,{name}", time_s, 100 * axes_g[:, 2])
+    assert analysis.main.value.overload_g is None
+    assert any("unit is not known" in note for note in analysis.assumed)
+
+
+@pytest.mark.parametrize(("name", "per_g"), [("z (V)", 0.1), ("z (mV)", 100)])
+def test_the_scale_is_for_one_volt(analyze, name, per_g):
+    time_s, axes_g = samples()
+    assert_is_the_table(analyze(f"t,{name}", time_s, per_g * axes_g[:, 2], unit="g", scale=10))
+
+
+def test_a_script_may_give_columns_as_ints(analyze):
+    time_s, axes_g = samples()
+    assert_is_the_table(analyze("a,b (g),c", time_s, axes_g[:, 2], tach(time_s), time=1, channels=2, tach=3))
 
 
 def test_an_unknown_unit_leaves_only_overload_and_amplitude_null(analyze):
@@ -250,6 +277,8 @@ def test_from_and_to_cut_the_record(analyze):
         ({"channels": ["w"]}, "Its columns are 1 't', 2 'z'"),
         ({"tach": "z"}, "--tach"),
         ({"start_s": 99}, "--from"),
+        ({"tach_edge": "up"}, "rising or falling"),
+        ({"decimal": ";"}, "--decimal"),
     ],
 )
 def test_options_that_do_not_suit_the_file_are_refused(analyze, options, message):

@@ -114,6 +114,18 @@ def test_a_rate_stated_above_the_rows_is_used(analyze, setting):
     assert_is_the_table(analyze(f"{setting}\n" + lines("{:.3f},{:.3f},{:.3f}", *AXES_G.T)))
 
 
+def test_a_unit_for_the_whole_file_leaves_a_columns_own(analyze):
+    rows = lines("{:.0f},{:.3f},{:.3f}", 1000 * TIME_S, AXES_G[:, 0], G * Z_G)
+    assert_is_the_table(analyze("Units: g\ntime (ms),x,z (m/s2)\n" + rows))
+
+
+def test_the_header_is_found_above_a_channel_that_starts_late(analyze):
+    late = ["" if at < 20 else f"{value:.3f}" for at, value in enumerate(AXES_G[:, 0])]
+    analysis = analyze("t (s),x (mg),z (mg)\n" + lines("{:.3f},{},{:.0f}", TIME_S, late, 1000 * Z_G))
+    assert_is_the_table(analysis)
+    assert analysis.duration_s == pytest.approx(1)
+
+
 def test_a_text_uff_that_an_editor_has_saved_again(analyze):
     assert_is_the_table(analyze(files.uff().replace("\n", " \r\n").encode("utf-16")))
 

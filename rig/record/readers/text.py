@@ -102,7 +102,7 @@ def _table(parser: RowParser, layout: Layout, above: list[str], top: list[str], 
             names.get(at, ""),
             values,
             at + 1 - stamped,
-            units.get(at) or layout.units.get(at) or shared_unit,
+            units.get(at) or layout.units.get(at) or _unless_named(shared_unit, names.get(at, "")),
             is_clock=at in layout.clocks,
         )
         for at, values in zip(layout.positions, parser.columns(), strict=True)
@@ -124,16 +124,26 @@ def _table(parser: RowParser, layout: Layout, above: list[str], top: list[str], 
     return table
 
 
+def _unless_named(shared_unit: str, name: str) -> str:
+    """A unit given once for the file does not overrule the one in `time (ms)`."""
+    return "" if re.search(r"[(\[][^\d\s][^)\]]{0,5}[)\]]$", name) else shared_unit
+
+
 def _first_row(lines: list[str], layout: Layout) -> int | None:
     """A setting such as `Channels,3` can pass for a row with cells missing, but not for a full one."""
     for number, line in enumerate(lines):
         values = layout.parse(line)
         if values and None not in values:
-            # Typed tables may start with rows that lack a cell.
-            while layout.is_typed and number and (layout.parse(lines[number - 1]) or [None])[0] is not None:
+            while number and _is_row_with_gaps(lines[number - 1], layout):
                 number -= 1
             return number
     return None
+
+
+def _is_row_with_gaps(line: str, layout: Layout) -> bool:
+    """As where one channel starts later than the rest."""
+    is_whole = layout.is_typed or len(split(line, layout.separator)) == layout.width
+    return is_whole and (layout.parse(line) or [None])[0] is not None
 
 
 def _without_cut_line(piece: str, layout: Layout) -> str:
