@@ -1,6 +1,7 @@
 """Measure a recording: its main tone, each channel's figures, and the model beside them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -8,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rig.analysis.comparison import beside_model
+from rig.analysis.glitches import renewal_hz, without_strays
 from rig.analysis.options import FileOptions
-from rig.analysis.recording import Recording, Signal, interpret, is_response_table, naming
+from rig.analysis.recording import Recording, interpret, is_response_table, naming
 from rig.analysis.results import Analysis, Channel, TrackPoint
+from rig.analysis.signal import Signal
 from rig.analysis.spectrum import SpectralLine, Spectrum, rms_history, spectrum_of
 from rig.analysis.stretch import ToneReading
 from rig.analysis.tracking import Trace, end_frequencies_hz, summary, trace_alongside, trace_shaft, trace_tone
@@ -21,7 +25,6 @@ from rig.record.readers.files import read_table
 
 if TYPE_CHECKING:
     from rig.api import Rig
-    from rig.model.machine import Machine
 
 _DETECTION_SIGMAS = 4.0
 _UNSTEADY_LINE_SHARE = 0.25
@@ -29,8 +32,10 @@ _WHY_NO_LEVEL = {
     "clipped": "The sensor clipped, so its level is not known.",
     "beating": "It beats with a second line, so it has no one level. For a ring-down, try `fit`.",
     "poor-fit": "It is too unsteady to have one level. For a ring-down, try `fit`.",
-    "no-tone": "No channel moves measurably with it.",
+    "no-tone": "No channel moves measurably with it. If the tach is not once a turn, give --tach none.",
 }
+_UNSTEADY_LEVEL = 0.1
+_UNLIKELY_MM = 500
 
 
 @dataclass
@@ -74,12 +79,22 @@ def analyze(path: str | PathLike[str], *, rig: "Rig | None" = None, **options: A
             raise InputError(
                 "it is a table against speed or frequency, not samples against time. Try `vibrorig fit`."
             )
-        analysis = analyze_recording(interpret(table, settings), path.name, settings.tach_offset_deg)
-    return _beside_model(analysis, rig.config.machine) if rig else analysis
+        recording = interpret(table, settings)
+        tone_ratio = rig.config.machine.tone_ratio if rig else 1.0
+        analysis = analyze_recording(recording, path.name, settings.tach_offset_deg, tone_ratio)
+    return beside_model(analysis, rig.config, settings) if rig else analysis
 
 
-def analyze_recording(recording: Recording, source: str, tach_offset_deg: float = 0.0) -> Analysis:
-    studies = [_study(signal, recording) for signal in recording.signals]
+def analyze_recording(
+    recording: Recording, source: str, tach_offset_deg: float = 0.0, tone_ratio: float = 1.0
+) -> Analysis:
+    """`tone_ratio` is the tone's frequency over that of the shaft with the tach."""
+    notes = list(recording.notes)
+    if recording.tach and tone_ratio != 1:
+        notes.append(f"Took the tone to be {tone_ratio:g} times the shaft's speed, as the rig file has it.")
+        recording = replace(recording, tach=replace(recording.tach, turns=recording.tach.turns * tone_ratio))
+        tach_offset_deg *= tone_ratio
+    studies = [_study(without_strays(signal, notes), recording) for signal in recording.signals]
     main = max((each for each in studies if each.found), key=_rank, default=None)
     frequency_hz = main.found[0] if main and main.found else None
     if main and frequency_hz and main.trace.chosen and not recording.tach:
@@ -102,8 +117,8 @@ def analyze_recording(recording: Recording, source: str, tach_offset_deg: float 
         frequency_hz=frequency_hz,
         main=main_channel,
         channels=channels,
-        assumed=tuple(recording.notes),
-        verdict=_verdict(main, main_channel, ends_hz, has_tach=recording.tach is not None),
+        assumed=tuple(notes),
+        verdict=_verdict(main, main_channel, ends_hz, is_shaft=bool(recording.tach) and tone_ratio == 1),
         ends_hz=ends_hz,
     )
 
@@ -218,11 +233,11 @@ def _phase_deg(tone: ToneReading, signal: Signal, tach_offset_deg: float) -> Est
 
 
 def _verdict(
-    main: _Study | None, channel: Channel | None, ends_hz: tuple[float, float] | None, *, has_tach: bool
+    main: _Study | None, channel: Channel | None, ends_hz: tuple[float, float] | None, *, is_shaft: bool
 ) -> str:
     if main is None or main.found is None or channel is None:
         return "No dominant tone."
-    hz, subject = main.found[0], "The shaft" if has_tach else "The main tone"
+    hz, subject = main.found[0], "The shaft" if is_shaft else "The main tone"
     speeds = [each.hz for each in main.trace.track]
     sentences = [f"{subject} is at {hz:.5g} Hz."]
     if ends_hz and max(speeds) > 1.05 * min(speeds):
@@ -231,7 +246,7 @@ def _verdict(
         course = "goes from {:.3g} to {:.3g}".format(*ends_hz) if one_way else f"ranges up to {high_hz:.3g}"
         verb, time_s = "holds" if len(main.trace.chosen) > 1 else "passes", summary(main.trace.chosen).time_s
         sentences = [f"{subject} {course} Hz, and {verb} {hz:.5g} Hz around {time_s:.3g} s."]
-    sentences += [_WHY_NO_LEVEL[flag] for flag in channel.flags]
+    sentences += [_WHY_NO_LEVEL[flag] for flag in channel.flags] or _doubts(main, channel, hz)
     others = [
         line.frequency_hz
         for line in main.lines
@@ -244,19 +259,25 @@ def _verdict(
     return " ".join(sentences)
 
 
-def _beside_model(analysis: Analysis, machine: "Machine") -> Analysis:
-    if analysis.frequency_hz is None or analysis.main is None:
-        return analysis
-    shaft_hz = analysis.frequency_hz / machine.tone_ratio
-    top_hz = 1.15 * max(
-        shaft_hz,
-        *(each.frequency_hz / machine.tone_ratio for each in analysis.main.track),
-        2 * machine.natural_hz,
-    )
-    measured = analysis.main.value
-    return replace(
-        analysis,
-        model=machine.response(shaft_hz),
-        model_curve=tuple(machine.response(hz) for hz in np.linspace(top_hz / 500, top_hz, 500).tolist()),
-        implied=machine.implied(measured) if measured.amplitude_mm else {},
-    )
+def _doubts(main: _Study, channel: Channel, hz: float) -> Iterator[str]:
+    """What the reader must know before trusting the level."""
+    levels = [each.level for each in main.trace.track if abs(each.hz / hz - 1) < 0.01 and not each.clipped]
+    if len(levels) >= 5:
+        values, sigmas = np.array(levels).T
+        low, high = np.quantile(values, [0.1, 0.9])
+        if high - low > _UNSTEADY_LEVEL * high + 4 * np.median(sigmas):
+            chosen = summary(main.trace.chosen)
+            yield (
+                f"At that speed its level goes between {low:.3g} and {high:.3g}"
+                f"{f' {channel.unit}' if channel.unit else ''}: the figures are those of "
+                f"{max(chosen.start_s, 0):.2g} to {chosen.end_s:.3g} s. Choose a part with --from and --to."
+            )
+    if new_hz := renewal_hz(main.signal):
+        loss = 1 - float(np.sinc(hz / new_hz) / np.sinc(hz / main.signal.rate_hz))
+        if loss > 0.01:
+            yield (
+                f"Its level reads about {loss:.0%} low: the values are new only {new_hz:.3g} times a second, "
+                "and repeat in between. Raise the sensor's own rate."
+            )
+    if (channel.value.amplitude_mm or 0) > _UNLIKELY_MM:
+        yield "So large an amplitude is unlikely: check the rate, the unit of time and the channel's unit."

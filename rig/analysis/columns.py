@@ -1,6 +1,8 @@
 """Decide which of a table's columns are time, the tach and channels, and in what unit."""
 
+import math
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -73,6 +75,41 @@ def time_columns(columns: list[Column], options: FileOptions) -> list[Column]:
         chosen = pick(columns, options.time, "--time")
         return [chosen, *(each for each in found if each is not chosen)]
     return found
+
+
+def on_one_clock(
+    columns: list[Column],
+    clocks: list[Column],
+    channels: list[Column],
+    options: FileOptions,
+    notes: list[str],
+) -> tuple[list[Column], list[Column]]:
+    """The clocks and channels to use where each channel follows a time column of its own."""
+    own: dict[Column, Column] = {}
+    for before, column in pairwise(columns):
+        if before in clocks and column not in clocks and not is_counter(before):
+            own[column] = before
+        elif before in own and column not in clocks:
+            own[column] = own[before]
+    used = [own[each] for each in channels if each in own]
+    if not used or len(set(own.values())) < 2 or clocks[0] not in own.values():
+        return clocks, channels
+    lead = clocks[0] if options.time else max(used, key=used.count)
+    apart = [each for each in channels if each in own and not _keep_pace(own[each], lead)]
+    if not apart and _keep_pace(lead, clocks[0]):
+        return clocks, channels
+    if apart:
+        names = ", ".join(each.label for each in apart)
+        notes.append(f"Left out, as sampled at another rate: {names}. Choose one with --channel.")
+    return [lead], [each for each in channels if each not in apart]
+
+
+def _keep_pace(clock: Column, other: Column) -> bool:
+    """Whether two time columns rise alike, be one in seconds and the other in milliseconds."""
+    rises = [
+        float(np.mean(steps[steps >= 0])) if (steps > 0).any() else 0 for steps in map(_steps, (clock, other))
+    ]
+    return not all(rises) or abs(math.remainder(math.log(rises[0] / rises[1]), math.log(1000))) < 0.002
 
 
 def _first_number(columns: list[Column]) -> Column | None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from rig.analysis.recording import Signal
 from rig.analysis.results import Array
+from rig.analysis.signal import Signal
 from rig.analysis.spectrum import spectrum_of
 from rig.analysis.stretch import Stretch
 
@@ -64,6 +64,7 @@ def find_decays(signals: list[Signal]) -> list[Decay]:
             continue
         # From the last time that it is near its height: any forcing or clipping is over by then.
         start = begin + int(np.flatnonzero(swing >= 0.85 * swing.max())[-1]) + block // 2
+        start = max(start, *(begin + _clipping_ends(each.values[begin:stop]) for each in signals))
         loud = np.flatnonzero(peaks[first : after - 2] > 1.5 * np.quantile(peaks, 0.1))
         if len(loud):
             stop = min(
@@ -84,7 +85,7 @@ def glides(signal: Signal, decay: Decay) -> bool:
     length_s = max(7 / hz, loud_s / 40, 48 / signal.rate_hz)
     starts_s = decay.start_s + np.linspace(0, max(loud_s - length_s / 2, 0), 10)
     stretches = filter(None, (Stretch.cut(signal, start_s, start_s + length_s, hz) for start_s in starts_s))
-    readings = [found for stretch in stretches if not isinstance(found := stretch.search(None), str)]
+    readings = [found for stretch in stretches if (found := stretch.search(None))]
     if len(readings) < 4:
         return False
     speeds_hz = np.array([each.hz for each in readings])
@@ -94,6 +95,14 @@ def glides(signal: Signal, decay: Decay) -> bool:
         readings[-1].time_s - readings[0].time_s
     )
     return bool(abs(change_hz) > 0.08 * hz and 0.5 < ramp_hz / change_hz < 2)
+
+
+def _clipping_ends(values: Array) -> int:
+    """Gravity takes up part of a sensor's range, so one side may clip long after the other is free."""
+    at_limits = [np.flatnonzero(values == limit) for limit in (values.min(), values.max())]
+    ends = [int(at[-1]) + 1 for at in at_limits if len(at) > 3 and at[-1] < 0.75 * len(values)]
+    # The coarse counts of a faint channel repeat their extremes too.
+    return max(ends) if ends and len(np.unique(values[:20_000])) > 50 else 0
 
 
 def _blows(peaks: Array) -> list[int]:

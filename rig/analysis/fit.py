@@ -58,6 +58,6 @@ def _is_driven(recording: Recording) -> bool:
     """Whether a tach shows a shaft that turns throughout or changes speed: then there is no free decay."""
     if recording.tach is None:
         return False
-    speeds_hz = np.diff(recording.tach.turns) / np.diff(recording.tach.edges_s)
+    speeds_hz = recording.tach.speeds_hz
     turning = np.ptp(recording.tach.edges_s) > 0.8 * recording.signals[0].duration_s
     return bool(turning or np.quantile(speeds_hz, 0.95) > 1.1 * np.quantile(speeds_hz, 0.05))

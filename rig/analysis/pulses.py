@@ -25,6 +25,11 @@ class Tach:
     step_samples: float
     """1 if an edge is known only to the sample, less if its slope places it between two."""
 
+    @property
+    def speeds_hz(self) -> Array:
+        """From each edge to the next."""
+        return np.diff(self.turns) / np.diff(self.edges_s)
+
 
 def find_tach(
     columns: list[Column], options: FileOptions, notes: list[str]

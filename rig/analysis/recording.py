@@ -8,56 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from rig.analysis.columns import SPEED, channel_units, is_a, motion_columns, pick, time_columns
+from rig.analysis.columns import SPEED, channel_units, is_a, motion_columns, on_one_clock, pick, time_columns
+from rig.analysis.glitches import restore_sign
 from rig.analysis.options import FileOptions
 from rig.analysis.pulses import Tach, find_tach
-from rig.analysis.results import Array
+from rig.analysis.signal import Signal
 from rig.analysis.timing import Timing, find_timing
 from rig.analysis.units import Unit
 from rig.errors import InputError
 from rig.measure.window import MIN_SAMPLES
 from rig.record.readers.table import Column, Table
-
-_LONGEST_FILLED_GAP = 2000
-_PIECE_SAMPLES = 500_000
-
-
-@dataclass(frozen=True)
-class Signal:
-    name: str
-    unit: Unit | None
-    values: Array
-    rate_hz: float
-    time_s: Array | None = None
-    """None if the samples are evenly spaced from time zero."""
-
-    def times(self, start: int, stop: int) -> Array:
-        return np.arange(start, stop) / self.rate_hz if self.time_s is None else self.time_s[start:stop]
-
-    def index(self, time_s: float) -> int:
-        """Of the first sample at or after this time."""
-        if self.time_s is None:
-            return min(max(int(np.ceil(time_s * self.rate_hz - 1e-6)), 0), len(self.values))
-        return int(np.searchsorted(self.time_s, time_s - 1e-6 / self.rate_hz))
-
-    @property
-    def duration_s(self) -> float:
-        return float(self.times(len(self.values) - 1, len(self.values))[0]) + 1 / self.rate_hz
-
-    def evenly(self) -> Array:
-        """Interpolated onto an even grid, for spectra. Very long gaps are shortened."""
-        if self.time_s is None:
-            return self.values
-        steps = np.minimum(np.diff(self.time_s, prepend=0) * self.rate_hz, _LONGEST_FILLED_GAP)
-        if steps.sum() > 2 * len(steps) + _LONGEST_FILLED_GAP:
-            steps = np.minimum(steps, 2)
-        slots = np.cumsum(steps, out=steps)
-        even = np.empty(int(slots[-1] + 1.001), self.values.dtype)
-        for start in range(0, len(even), _PIECE_SAMPLES):
-            grid = np.arange(start, min(start + _PIECE_SAMPLES, len(even)))
-            near = slice(max(int(np.searchsorted(slots, start)) - 1, 0), np.searchsorted(slots, grid[-1]) + 1)
-            even[grid] = np.interp(grid, slots[near], self.values[near])
-        return even
 
 
 @dataclass(frozen=True)
@@ -106,11 +66,16 @@ def interpret(table: Table, options: FileOptions) -> Recording:
             column.values = column.values[::-1]
     rest = [each for each in columns if each not in clocks]
     tach_column, tach = find_tach(rest, options, notes)
-    channels = wanted or motion_columns([each for each in rest if each is not tach_column], notes)
+    channels = list(dict.fromkeys(wanted)) or motion_columns(
+        [each for each in rest if each is not tach_column], notes
+    )
+    if not options.rate_hz:
+        clocks, channels = on_one_clock(columns, clocks, channels, options, notes)
     if not channels:
         raise InputError("it has no column of vibration beside its time. Name one with --channel.")
     for column in channels:
-        _halve(column)
+        restore_sign(column, notes)
+        _save_memory(column)
     probe = max(channels, key=lambda each: float(np.var(np.nan_to_num(each.values[:50_000]))))
     timing = find_timing(table, clocks, probe.values, options, notes)
     if not 1e-6 < timing.rate_hz < 1e12:
@@ -119,17 +84,23 @@ def interpret(table: Table, options: FileOptions) -> Recording:
     for column in columns:
         if column not in channels:
             column.values = np.empty(0)
+    length_s = len(probe.values) / timing.rate_hz if timing.time_s is None else np.nanmax(timing.time_s)
     signals = [
         _signal(each, *unit, timing, options, notes) for each, unit in zip(channels, units, strict=True)
     ]
     if not (kept := [signal for signal in signals if signal]):
-        raise InputError(f"fewer than {MIN_SAMPLES} samples are left to measure. Check --from and --to.")
-    return Recording(
-        table.format, timing.rate_hz, timing.rate_sigma_hz, kept, _in_seconds(tach, timing, options), notes
-    )
+        raise InputError(
+            f"fewer than {MIN_SAMPLES} samples are left to measure. "
+            f"Check --from and --to: they count from the first sample, and it lasts {length_s:.4g} s."
+        )
+    if origin_s := _origin_s(timing, options):
+        notes.append(f"Times count from {origin_s:.6g} s after the file's first sample.")
+    if tach and not (tach := _in_seconds(tach, timing, options)):
+        notes.append("The tach has no pulses between --from and --to, so there is no phase.")
+    return Recording(table.format, timing.rate_hz, timing.rate_sigma_hz, kept, tach, notes)
 
 
-def _halve(column: Column) -> None:
+def _save_memory(column: Column) -> None:
     """Keep a long channel in single precision, unless an offset would swamp its changes."""
     some = np.nan_to_num(column.values[:: len(column.values) // 1000 + 1])
     if len(column.values) > 1_000_000 and np.abs(some).max() < min(1000 * some.std(), 1e12):
@@ -177,9 +148,7 @@ def _origin_s(timing: Timing, options: FileOptions) -> float:
     return max(float(np.ceil((options.start_s or 0) * timing.rate_hz - 1e-6)), 0) / timing.rate_hz
 
 
-def _in_seconds(tach: Tach | None, timing: Timing, options: FileOptions) -> Tach | None:
-    if tach is None:
-        return None
+def _in_seconds(tach: Tach, timing: Timing, options: FileOptions) -> Tach | None:
     if timing.time_s is None:
         edges_s = tach.edges_s / timing.rate_hz
     else:

@@ -7,28 +7,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from rig.analysis.columns import SPEED, is_a, is_counter, pick, unit_of
+from rig.analysis.columns import unit_of
 from rig.analysis.intervals import correlation_factor, covariance, mode_with_intervals
 from rig.analysis.options import FitOptions
+from rig.analysis.response_rows import Rows, column_roles, rows_of
 from rig.analysis.results import Array, Curve, Fit
-from rig.analysis.units import parse_unit
 from rig.errors import InputError
 from rig.point import short_way_deg
-from rig.record.readers.table import Column, Table
+from rig.record.readers.table import Table
 
-_PHASE = re.compile(r"phas|lag|angle|^(phi|φ|ϕ|θ)|фаз", re.IGNORECASE)
-_AMPLITUDE = re.compile(r"amp|disp|mag|acc|vel|overload|^[ax]\b|ампл", re.IGNORECASE)
-_FEWEST_ROWS = 5
-_MOST_ROWS = 100_000
 _OUTLIER_SIGMAS = 8
-
-
-@dataclass(frozen=True)
-class _Rows:
-    hz: Array
-    amplitude: Array
-    phase_deg: Array
-    """NaN where there is none."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +39,7 @@ class _Model:
         divisor = 1 - ratio**2 + 2j * damping * ratio
         return gain * ratio**self.power / abs(divisor), unknowns[3] + self.sense * np.angle(divisor, deg=True)
 
-    def errors(self, rows: _Rows, unknowns: Array | None = None) -> tuple[Array, Array]:
+    def errors(self, rows: Rows, unknowns: Array | None = None) -> tuple[Array, Array]:
         """Of amplitude and phase, each evened out over the rows."""
         amplitude, phase_deg = self.at(rows.hz, unknowns)
         size = self.at(rows.hz)[0]
@@ -64,8 +52,10 @@ class _Model:
 
 def fit_table(table: Table, options: FitOptions, source: str) -> Fit:
     notes = table.notes
-    speed, amplitude, phase = _roles(table.columns, options, notes)
-    rows = _rows(speed, amplitude, phase, options, notes)
+    if options.modes or options.start_s is not None or options.end_s is not None:
+        notes.append("--modes, --from and --to do not apply to a table: one mode is fitted to all its rows.")
+    speed, amplitude, phase = column_roles(table.columns, options, notes)
+    rows = rows_of(speed, amplitude, phase, options, notes)
     unit = options.parsed_unit or unit_of(amplitude)
     derivative = unit.derivative if unit else None
     if derivative is None and re.search("acc|overload", amplitude.name, re.IGNORECASE):
@@ -75,7 +65,7 @@ def fit_table(table: Table, options: FitOptions, source: str) -> Fit:
         notes.append(
             f"Left out the row at {rows.hz[worst]:.5g} Hz, which lies far off the rest: check it for a slip."
         )
-        rows = _Rows(*(np.delete(each, worst) for each in (rows.hz, rows.amplitude, rows.phase_deg)))
+        rows = rows.without(worst)
         model = _best_model(rows, derivative, [])
     fitted = model.at(rows.hz)[0]
     explained = 1 - float(
@@ -98,8 +88,8 @@ def fit_table(table: Table, options: FitOptions, source: str) -> Fit:
         or explained < 0.6
     ):
         raise InputError(
-            f"no resonance shows between {rows.hz[0]:.4g} and {rows.hz[-1]:.4g} Hz. "
-            "Measure on both sides of the peak.",
+            f"no resonance shows between {rows.hz[0]:.4g} and {rows.hz[-1]:.4g} Hz, or more than one. "
+            "Give the rows on both sides of one peak.",
             code="no-resonance",
         )
     if widening > 3:
@@ -107,91 +97,13 @@ def fit_table(table: Table, options: FitOptions, source: str) -> Fit:
     return Fit(source, "table", (mode,), mode, explained, tuple(notes), _curves(rows, model, amplitude.label))
 
 
-def _roles(
-    columns: list[Column], options: FitOptions, notes: list[str]
-) -> tuple[Column, Column, Column | None]:
-    columns = [each for each in columns if np.isfinite(each.values).any() and not each.is_clock]
-    speeds = [each for each in columns if is_a(each, "speed") or SPEED.search(each.name)]
-    # Beside the drive's frequency a table may give the shaft's, which is the one that shakes.
-    speeds.sort(key=lambda each: bool(re.search("drive|vfd|set|inverter", each.name, re.IGNORECASE)))
-    phases = [
-        each for each in columns if each not in speeds and (is_a(each, "angle") or _PHASE.search(each.name))
-    ]
-    rest = [each for each in columns if each not in speeds + phases and not is_a(each, "time")]
-    if not speeds and rest:
-        speeds = [rest.pop(0)]
-    rest = [each for each in rest if not is_counter(each)] or rest
-    if not rest:
-        raise InputError("a table needs a column of speeds and one of amplitudes; a third may hold phase.")
-    named = [
-        each
-        for each in rest
-        if _AMPLITUDE.search(each.name) or getattr(unit_of(each), "derivative", None) is not None
-    ]
-    named.sort(key=lambda each: unit_of(each) is None)
-    amplitude = pick(columns, options.channels[0], "--channel") if options.channels else (named or rest)[0]
-    phase = (
-        phases[0]
-        if phases
-        else rest[1]
-        if len(rest) == 2 and not rest[1].name and rest[1] is not amplitude
-        else None
-    )
-    notes.append(
-        f"Took {speeds[0].label} as speed, {amplitude.label} as amplitude "
-        f"and {phase.label if phase else 'no column'} as phase."
-    )
-    return speeds[0], amplitude, phase
-
-
-def _rows(
-    speed: Column, amplitude: Column, phase: Column | None, options: FitOptions, notes: list[str]
-) -> _Rows:
-    unit = parse_unit(options.speed_unit or "") or unit_of(speed)
-    if not (unit and unit.quantity == "speed"):
-        spelled = (
-            "rpm"
-            if "rpm" in speed.name.lower()
-            else "Hz"
-            if re.match(r"freq|f\b", speed.name, re.IGNORECASE)
-            else ""
-        )
-        if not (unit := parse_unit(spelled)):
-            raise InputError(
-                f"{speed.label} has no unit. Give --speed-unit Hz, rpm or rad/s.", code="unit-unknown"
-            )
-        notes.append(f"Took {speed.label} to be in {unit.symbol}. If it is not, give --speed-unit.")
-    phase_deg = np.full(len(speed.values), np.nan)
-    if phase and np.isfinite(phase.values).sum() >= 4:
-        stated = unit_of(phase)
-        in_radians = stated.symbol == "rad" if stated else np.nanmax(abs(phase.values)) < 6.4
-        notes += [f"Took {phase.label} to be in radians."] * bool(in_radians and not stated)
-        phase_deg = np.degrees(phase.values) if in_radians else phase.values
-    levels = amplitude.values
-    if re.search(r"\bdb\b", f"{amplitude.name} {amplitude.unit}".replace("_", " "), re.IGNORECASE):
-        levels = 10 ** (np.clip(levels, -300, 300) / 20)
-    kept = np.flatnonzero((speed.values > 0) & (speed.values < 1e12) & (levels >= 0) & (levels < 1e15))
-    if len(kept) < len(levels):
-        notes.append(
-            f"Left out {len(levels) - len(kept)} row(s) that lack a speed above zero or an amplitude."
-        )
-    if not _FEWEST_ROWS <= len(np.unique(speed.values[kept])) <= len(kept) <= _MOST_ROWS or not np.ptp(
-        levels[kept]
-    ):
-        raise InputError(
-            f"a table needs {_FEWEST_ROWS} to {_MOST_ROWS:,} rows, of different speeds and amplitudes."
-        )
-    kept = kept[np.argsort(speed.values[kept], kind="stable")]
-    return _Rows(speed.values[kept] * unit.size, levels[kept], phase_deg[kept])
-
-
-def _residual(model: _Model, rows: _Rows, unknowns: Array) -> Array:
+def _residual(model: _Model, rows: Rows, unknowns: Array) -> Array:
     return np.concatenate(
         [each * weight for each, weight in zip(model.errors(rows, unknowns), model.weights, strict=True)]
     )
 
 
-def _best_model(rows: _Rows, derivative: int | None, notes: list[str]) -> _Model:
+def _best_model(rows: Rows, derivative: int | None, notes: list[str]) -> _Model:
     """An unbalance's response unless another excitation fits clearly better."""
     expected = 2 + (derivative or 0)
     powers = (expected, derivative) if derivative is not None else (expected, 0, 4)
@@ -211,7 +123,7 @@ def _best_model(rows: _Rows, derivative: int | None, notes: list[str]) -> _Model
     return best
 
 
-def _start(rows: _Rows, power: int, sense: int) -> _Model:
+def _start(rows: Rows, power: int, sense: int) -> _Model:
     """The best of a grid, by absolute errors so that one wrong row cannot lead it astray."""
     some = slice(None, None, len(rows.hz) // 300 + 1)
     hz, logs = rows.hz[some], np.log(np.maximum(rows.amplitude[some], 1e-3 * rows.amplitude.max()))
@@ -233,7 +145,7 @@ def _start(rows: _Rows, power: int, sense: int) -> _Model:
     return model
 
 
-def _solve(rows: _Rows, model: _Model) -> _Model:
+def _solve(rows: Rows, model: _Model) -> _Model:
     """Amplitude and phase are each weighted by their own scatter, which the fit finds as it goes."""
     floors = (1e-6 * float(np.median(rows.amplitude) + 1e-3 * rows.amplitude.max()), 1e-4)
 
@@ -258,7 +170,7 @@ def _solve(rows: _Rows, model: _Model) -> _Model:
     return replace(model, cost=float(np.dot(counts, np.log(scatters(model)))))
 
 
-def _outlier(rows: _Rows, model: _Model) -> int | None:
+def _outlier(rows: Rows, model: _Model) -> int | None:
     """A row without which the others fit many times better: a slipped decimal point or sign."""
     if not 8 <= len(rows.hz) <= 200:
         return None
@@ -266,7 +178,7 @@ def _outlier(rows: _Rows, model: _Model) -> int | None:
     suspects = {int(np.argmax(abs(np.log((rows.amplitude + 1e-3 * amplitude) / amplitude))))}
     suspects.add(int(np.argmax(np.nan_to_num(abs(short_way_deg(rows.phase_deg - phase_deg))))))
     for suspect in sorted(suspects):
-        others = _Rows(*(np.delete(each, suspect) for each in (rows.hz, rows.amplitude, rows.phase_deg)))
+        others = rows.without(suspect)
         without = _solve(others, replace(_start(others, model.power, model.sense), growth=model.growth))
         far = abs(_residual(without, rows, without.unknowns)).max() > _OUTLIER_SIGMAS
         level, angle = (each[suspect] for each in without.at(rows.hz))
@@ -279,7 +191,7 @@ def _outlier(rows: _Rows, model: _Model) -> int | None:
     return None
 
 
-def _curves(rows: _Rows, model: _Model, label: str) -> tuple[Curve, ...]:
+def _curves(rows: Rows, model: _Model, label: str) -> tuple[Curve, ...]:
     grid = np.linspace(rows.hz[0], rows.hz[-1], 1000)
     (amplitude, phase_deg), smooth = model.at(rows.hz), model.at(grid)
     known = np.isfinite(rows.phase_deg)

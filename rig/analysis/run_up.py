@@ -14,8 +14,9 @@ from scipy import fft, interpolate, ndimage, optimize
 
 from rig.analysis.intervals import correlation_factor, covariance, mode_with_intervals
 from rig.analysis.pulses import Tach
-from rig.analysis.recording import Recording, Signal
+from rig.analysis.recording import Recording
 from rig.analysis.results import Array, Curve, Fit, Mode
+from rig.analysis.signal import Signal
 from rig.errors import InputError
 
 _BAND = 1.45
@@ -60,12 +61,9 @@ def fit_run_up(recording: Recording, source: str) -> Fit:
         passages = _without_tach(values - values.mean(), signal.rate_hz)
         notes.append(f"Fitted the spectrum of {signal.name}. With no tach, the ramp is taken to be smooth.")
     if not passages:
-        speeds_hz = (
-            np.diff(recording.tach.turns) / np.diff(recording.tach.edges_s) if recording.tach else None
-        )
-        where = (
-            "in it" if speeds_hz is None else f"between {speeds_hz.min():.2g} and {speeds_hz.max():.2g} Hz"
-        )
+        where = "in it"
+        if tach := recording.tach:
+            where = f"between {tach.speeds_hz.min():.2g} and {tach.speeds_hz.max():.2g} Hz, the tach's speeds"
         raise InputError(
             f"no resonance shows {where}. Record the whole passage through it.", code="no-resonance"
         )
@@ -114,7 +112,7 @@ def _distinct(passages: list[_Passage | None]) -> list[_Passage]:
 
 def _with_tach(values: Array, signal: Signal, tach: Tach) -> list[_Passage]:
     first, last = np.clip(np.ceil(tach.edges_s[[0, -1]] * signal.rate_hz).astype(int), 0, len(values))
-    speeds_hz = np.diff(tach.turns) / np.diff(tach.edges_s)
+    speeds_hz = tach.speeds_hz
     low_hz, high_hz = float(speeds_hz.min()), min(float(np.quantile(speeds_hz, 0.98)), signal.rate_hz / 2)
     if high_hz < 1.1 * low_hz or last - first < 100:
         return []

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from rig.analysis.recording import Signal
 from rig.analysis.results import Array
+from rig.analysis.signal import Signal
 
 _SEGMENT_S = 128.0
 """Long enough for a dozen turns at 0.1 Hz."""

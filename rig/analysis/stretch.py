@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rig.analysis.pulses import Tach
-from rig.analysis.recording import Signal
 from rig.analysis.results import Array
+from rig.analysis.signal import Signal
 from rig.measure.clipping import is_clipped
 from rig.measure.envelope import Window, even_positions
 from rig.measure.figures import Estimate, averaging_gain
@@ -89,12 +89,12 @@ class Stretch:
         """The squared level of one sine with all of its variance."""
         return 2 * float(np.mean(np.square(self.window.samples[0], dtype=float)))
 
-    def search(self, near_hz: float | None) -> ToneReading | str:
-        """The tone near this frequency or one that dominates; else the flag that says why there is none."""
+    def search(self, near_hz: float | None) -> ToneReading | None:
+        """The tone near this frequency or one that dominates."""
         turns = (near_hz or 0) * self.length_s
         slack = min(1.5 + 0.03 * turns, 30)
         finding = examine(self.window, [Band(turns - slack, turns + slack)] if near_hz else [])
-        return self._reading(finding.tone) if finding.tone else str(finding.flag)
+        return self._reading(finding.tone) if finding.tone else None
 
     def follow(self, tach: Tach) -> ToneReading | None:
         """What turns with the shaft. None unless one steady ramp describes the edges."""

@@ -13,6 +13,8 @@ from rig.record.readers.table import Column, Table
 
 _CLOCK_WRAPS_S = (86400, 43200, 3600)
 _COUNTER_WRAPS = (2**32, 2**24, 2**16, 2**8)
+_SPREADSHEET_DAYS = (36_526, 73_051)
+"""The years 2000 to 2100, as a spreadsheet counts dates."""
 _RESTART_STEPS = 1000
 _CONFLICT = 0.002
 _NO_RATE = "its time stamps give no rate. Give --time none and --rate."
@@ -38,10 +40,8 @@ def find_timing(
         and is_counter(clocks[-1])
         and abs((_rough_rate_hz(clocks) or 0) - 1000) < 15
     ):
-        clocks = [
-            replace(clocks[-1], unit="ms"),
-            *clocks[:-1],
-        ]  # a board's millis(), finer than the host's stamps
+        # A board's millis(), which is finer than the host's stamps.
+        clocks = [replace(clocks[-1], unit="ms"), *clocks[:-1]]
     stamps = None if not clocks or (options.time or "").lower() == "none" else _forward(clocks[0], notes)
     if stamps is None:
         if stated_hz is None:
@@ -64,14 +64,8 @@ def find_timing(
         )
     if stated_hz and (counts_rows or options.rate_hz):
         rate_hz, step_sigma = stated_hz, 0.0
-        unit = unit_of(column)
-        own_hz = (
-            1 / step
-            if column.is_clock
-            else 1 / (step * unit.size)
-            if unit and unit.quantity == "time"
-            else rate_hz
-        )
+        unit = parse_unit("s") if column.is_clock else unit_of(column)
+        own_hz = 1 / (step * unit.size) if unit and unit.quantity == "time" else rate_hz
         if counts_rows:
             notes.append(f"Took {column.label} as a row count, at {rate_hz:.6g} Hz.")
         elif abs(own_hz / rate_hz - 1) > _CONFLICT:
@@ -269,6 +263,8 @@ def _time_unit(
     in_fractions = step < 0.9 and np.nanmax(np.abs(stamps[:1000] % 1)) > 0
     if agreeing or dated:
         unit = (agreeing or dated)[0]
+    elif _SPREADSHEET_DAYS[0] < start < _SPREADSHEET_DAYS[1] and step < 2e-6:
+        unit = Unit("days", "time", 86400)
     elif in_fractions and (step < 0.11 or round(step, 4) in (0.2, 0.25, 0.5)):
         unit = units[0]
     elif not in_fractions and step <= 50 and abs(step - 1) > 1e-9:  # steps of one may just count rows

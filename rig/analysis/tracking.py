@@ -2,14 +2,13 @@
 
 import cmath
 import math
-from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from rig.analysis.brief_tone import brief_tone
 from rig.analysis.pulses import Tach
-from rig.analysis.recording import Signal
+from rig.analysis.signal import Signal
 from rig.analysis.spectrum import SpectralLine, Spectrum, rms_history
 from rig.analysis.stretch import Stretch, ToneReading
 from rig.measure.figures import Estimate
@@ -29,8 +28,6 @@ class Trace:
     track: list[ToneReading] = field(default_factory=list)
     chosen: list[ToneReading] = field(default_factory=list)
     """The whole record if one smooth tone fills it; else its steady part; else the middle of its ramp."""
-    flag: str = "no-tone"
-    """Why nothing was chosen."""
 
 
 def trace_tone(signal: Signal, spectrum: Spectrum, lines: list[SpectralLine]) -> Trace:
@@ -53,15 +50,15 @@ def trace_tone(signal: Signal, spectrum: Spectrum, lines: list[SpectralLine]) ->
             break
     if best_share <= 0 and not whole and np.ptp(rms := rms_history(signal, None)[1]) < 0.5 * rms.mean():
         return Trace()  # nothing in the windows tried, and no burst between them
-    share, track, flags = _track(signal, length_s, line_hz, guide_hz, _MAX_WINDOWS)
+    share, track, failed = _track(signal, length_s, line_hz, guide_hz, _MAX_WINDOWS)
     lasting = sum(each.hz * length_s / 2 for each in track) > _STEADY_TURNS
-    usual = len(track) > 2 * max(flags.total(), 1)
+    usual = len(track) > 2 * max(failed, 1)
     if not (lasting or usual) or share < (_STEADY_SHARE if line_hz and lasting and usual else DOMINANT_SHARE):
         track = []
     if not _is_smooth(track):
         track = []
     chosen = _choose(whole, track)
-    return Trace(track or chosen, chosen, flags.most_common(1)[0][0] if flags else "no-tone")
+    return Trace(track or chosen, chosen)
 
 
 def _is_smooth(track: list[ToneReading]) -> bool:
@@ -80,7 +77,7 @@ def _whole_record(
     if stretch is None:
         return None
     found = stretch.search(line_hz)
-    if isinstance(found, str):
+    if found is None:
         tallest = int(spectrum.power.argmax())
         is_slow, is_fast = (
             tallest * spectrum.step_hz * stretch.length_s < 5,
@@ -101,23 +98,23 @@ def _span(signal: Signal) -> tuple[float, float]:
 
 def _track(
     signal: Signal, length_s: float, line_hz: float | None, guide_hz: float, most: int
-) -> tuple[float, list[ToneReading], Counter[str]]:
-    """The share of the power that the tone explains, its readings, and the flags of the other windows."""
+) -> tuple[float, list[ToneReading], int]:
+    """The share of the power that the tone explains, its readings, and how many windows gave none."""
     size = round(length_s * signal.rate_hz)
     count = (
         min(math.ceil(2 * len(signal.values) / max(size, 1)) - 1, most) if size < len(signal.values) else 0
     )
-    track, flags, total = [], Counter[str](), 1e-300
+    track, failed, total = [], 0, 1e-300
     for start in np.linspace(0, len(signal.values) - size, max(count, 0)).astype(int).tolist():
         start_s = float(signal.times(start, start + 1)[0]) - 0.5 / signal.rate_hz
         if stretch := Stretch.cut(signal, start_s, start_s + size / signal.rate_hz, 2 * guide_hz):
             found = stretch.search(line_hz)
             total += stretch.power
-            if isinstance(found, str):
-                flags[found] += 1
+            if found is None:
+                failed += 1
             else:
                 track.append(found)
-    return sum(each.level[0] ** 2 for each in track) / total, track, flags
+    return sum(each.level[0] ** 2 for each in track) / total, track, failed
 
 
 def trace_shaft(signal: Signal, tach: Tach) -> Trace:
@@ -129,18 +126,19 @@ def trace_shaft(signal: Signal, tach: Tach) -> Trace:
     for first in np.linspace(0, len(edges_s) - turns - 1, count).astype(int).tolist():
         # Where the speed bends, as at the end of a ramp, fewer turns may still be one ramp.
         for start, stop in ((first, first + turns), (first + turns // 2 - 3, first + turns // 2 + 3)):
-            start_s, end_s = edges_s[[max(start, 0), min(stop, len(edges_s) - 1)]].tolist()
-            stretch = Stretch.cut(signal, start_s, end_s, (stop - start) / (end_s - start_s))
+            ends = [max(start, 0), min(stop, len(edges_s) - 1)]
+            start_s, end_s = edges_s[ends].tolist()
+            stretch = Stretch.cut(signal, start_s, end_s, float(np.ptp(tach.turns[ends])) / (end_s - start_s))
             if reading := stretch and stretch.follow(tach):
                 track.append(reading)
                 break
-    stretch = Stretch.cut(signal, *_span(signal), 1 / float(np.diff(edges_s).min()))
+    stretch = Stretch.cut(signal, *_span(signal), float(tach.speeds_hz.max()))
     covered = edges_s[-1] - edges_s[0] > signal.duration_s * (1 - 3 / len(edges_s))
     whole = stretch.follow(tach) if stretch and covered else None
     if whole and len(track) > 4 and not _is_one_level(track, whole):
         whole = None
     chosen = _choose(whole, track)
-    return Trace(track or chosen, chosen, "poor-fit")
+    return Trace(track or chosen, chosen)
 
 
 def _is_one_level(track: list[ToneReading], whole: ToneReading) -> bool:

@@ -42,6 +42,8 @@ def command(
     run = None if is_recording else find_run(where, run_id)
     path = path or Path(f"{(run.path if run else where).stem}.html")
     check_report_path(path, overwrite=overwrite)
+    if tolerance and not (run and run.kind == "run" and run.head.request.keys() & {"g", "hz"}):
+        output.note("Warning: --tolerance is not used. It judges only a run that holds --g or --hz.")
     report = report_of(run or _analyze(where), tolerance_percent=tolerance)
     plots = report.save_plots(folder, f".{plot_format}", overwrite=overwrite) if folder else []
     report.save(path, overwrite=overwrite)

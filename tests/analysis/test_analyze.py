@@ -9,16 +9,6 @@ from tests.support.files import HZ, G, assert_is_the_table, in_bursts, lines, mo
 from tests.support.signals import Shaker
 
 
-@pytest.fixture
-def analyze(tmp_path):
-    def analyze(header, *columns, **options):
-        path = tmp_path / "recording.csv"
-        np.savetxt(path, np.column_stack(columns), "%.14g", ",", header=header, comments="")
-        return rig.analyze(path, **options)
-
-    return analyze
-
-
 def noise(count, size=0.01, seed=0):
     return np.random.default_rng(seed).normal(0, size, count)
 

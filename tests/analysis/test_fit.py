@@ -62,6 +62,11 @@ def test_forcing_clipping_and_hum_before_and_under_the_decay_do_no_harm(fit):
     assert_modes(fit("t,z (g)", time_s, np.minimum(values, 2.5)), "ring-down", [(7, 0.03)])
 
 
+def test_a_decay_that_clips_on_one_side_has_no_false_modes(fit):
+    time_s, values = ring_down([(12, 0.02, 3)])
+    assert_modes(fit("t,z (g)", time_s, np.minimum(values, 2)), "ring-down", [(12, 0.02)])
+
+
 def test_the_number_of_modes_can_be_set(fit):
     found = fit("t,z (g)", *ring_down([(7, 0.03, 1), (40, 0.01, 0.3)]), modes=1)
     assert_modes(found, "ring-down", [(7, 0.03)])
@@ -113,6 +118,11 @@ TABLES = {
     + lines(
         "{},{:.3f}{}", SPEEDS_HZ, AMPLITUDE_MM, [f",{lag:.0f}" if 5 < lag < 172 else "" for lag in LAG_DEG]
     ),
+    "omega in 1/s": "omega (1/s),A (mm)\n" + lines("{:.2f},{:.3f}", 2 * np.pi * SPEEDS_HZ, AMPLITUDE_MM),
+    "dBV": "Hz,level (dBV)\n" + lines("{},{:.2f}", SPEEDS_HZ, 40 + 20 * np.log10(AMPLITUDE_MM)),
+    "a power": "Hz,PSD (mm^2/Hz)\n" + lines("{},{:.5f}", SPEEDS_HZ, AMPLITUDE_MM**2),
+    "the theory first": "Hz,A theory (mm),A (mm)\n"
+    + lines("{},{:.3f},{:.3f}", SPEEDS_HZ, response(SPEEDS_HZ, 7.5, noise=0)[0], AMPLITUDE_MM),
     "markdown": "| Hz | mm |\n|---|---|\n" + lines("| {} | {:.3f} |", SPEEDS_HZ, AMPLITUDE_MM),
     "sideways": "Hz,"
     + ",".join(map(str, SPEEDS_HZ))
@@ -149,6 +159,11 @@ def test_a_table_with_no_names_asks_for_the_unit_of_speed(fit):
 def test_a_table_with_no_peak_is_refused(fit, columns, message):
     with pytest.raises(rig.InputError, match=message):
         fit("Hz,mm", *columns)
+
+
+def test_a_speed_with_a_factor_is_asked_about(fit):
+    with pytest.raises(rig.InputError, match="--speed-unit"):
+        fit("speed (x1000 rpm),mm", 0.06 * SPEEDS_HZ, AMPLITUDE_MM)
 
 
 def test_mixed_units_in_a_column_are_refused(fit):

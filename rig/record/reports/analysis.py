@@ -73,9 +73,8 @@ def fit_report(fit: Fit) -> Report:
 
 
 def _interval(interval: Interval, digits: int) -> tuple[str, str]:
-    return number(
-        interval.value, digits
-    ), f"{number(interval.low, digits)} to {number(interval.high, digits)}"
+    value, low, high = (number(each, digits) for each in (interval.value, interval.low, interval.high))
+    return value, f"{low} to {high}"
 
 
 def _assumed(assumed: Sequence[str]) -> list[Section]:
@@ -91,17 +90,26 @@ def _plotted(analysis: Analysis) -> list[Channel]:
 
 def _channels(channels: Sequence[Channel]) -> Table:
     keys = ("frequency_hz", "overload_g", "amplitude_mm", "phase_deg")
+    with_level = any(each.level is not None and each.value.overload_g is None for each in channels)
     rows = [
         (
             each.name,
             *(with_interval(getattr(each.value, key), getattr(each.sigma, key)) for key in keys),
+            *[number(each.level)] * with_level,
             f"{number(each.rms, 3)} {each.unit or ''}",
             " ".join(sorted(each.flags)),
         )
         for each in channels
     ]
-    headings = ("Channel", "Frequency, Hz", "Overload, g", "Amplitude, mm", "Phase lag, °", "Rms", "Flags")
-    return Table(headings, rows, numeric=range(1, 6))
+    figures = (
+        "Frequency, Hz",
+        "Overload, g",
+        "Amplitude, mm",
+        "Phase lag, °",
+        *["Level"] * with_level,
+        "Rms",
+    )
+    return Table(("Channel", *figures, "Flags"), rows, numeric=range(1, len(figures) + 1))
 
 
 def _history(channels: Sequence[Channel], unit: str) -> Figure:
