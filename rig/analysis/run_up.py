@@ -7,7 +7,8 @@ a tach the force's spectrum is known. Without one it is only taken to be smooth,
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import fft, interpolate, ndimage, optimize
@@ -25,6 +26,8 @@ _GRID_STEP = 0.015
 _MOST_CANDIDATES = 4
 _FEWEST_BINS = 12
 _MOST_SMOOTHED_EDGES = 5000
+_CLEARLY_BETTER = 0.5
+"""A constant force, such as a magnet's, must leave this share of an unbalance's residual at most."""
 _SPEED_RIPPLE = 0.05
 """Motors give way near resonance and twin shafts drift apart, which moves a fit by this share of the
 peak's width and leaves no trace in its residual. A tach sees part of it."""
@@ -45,6 +48,7 @@ class _Passage:
     mode: Mode
     explained: float
     curve: Curve
+    has_constant_force: bool = False
 
 
 def fit_run_up(recording: Recording, source: str) -> Fit:
@@ -56,7 +60,9 @@ def fit_run_up(recording: Recording, source: str) -> Fit:
     values = signal.evenly().astype(float)
     if recording.tach:
         passages = _with_tach(values - values.mean(), signal, recording.tach)
-        notes.append(f"Fitted {signal.name} to the force of an unbalance that turns with the tach.")
+        is_constant = passages and passages[0].has_constant_force
+        force = "a force of constant size" if is_constant else "the force of an unbalance"
+        notes.append(f"Fitted {signal.name} to {force} that turns with the tach.")
     else:
         passages = _without_tach(values - values.mean(), signal.rate_hz)
         notes.append(f"Fitted the spectrum of {signal.name}. With no tach, the ramp is taken to be smooth.")
@@ -133,18 +139,24 @@ def _with_tach(values: Array, signal: Signal, tach: Tach) -> list[_Passage]:
         band = (hz > max(peak_hz / _BAND, 0.9 * low_hz)) & (hz < min(peak_hz * _BAND, 1.1 * high_hz))
         measured, up, across = (each[band] for each in parts)
         s = 1j * hz[band] / peak_hz
-        # Two axes allow for the tach's offset, slopes for the sensor's delay, and powers of s for the ends.
-        forces = [part * s ** (2 + derivative) * slope for part in (up, across) for slope in (1, s)]
-        inputs = np.column_stack([*forces, s**0, s, s**2, s**3])
 
-        def model(logs: Array) -> np.ndarray:
+        def model(power: int, logs: Array) -> np.ndarray:
+            """The force grows with speed to this power."""
+            # Two axes allow for the tach's offset, slopes for the sensor's delay, powers of s for the ends.
+            forces = [part * s ** (power + derivative) * slope for part in (up, across) for slope in (1, s)]
+            inputs = np.column_stack([*forces, s**0, s, s**2, s**3])
             natural, damping = math.exp(logs[0]) / peak_hz, math.exp(logs[1])
             design = inputs / (s**2 + 2 * damping * natural * s + natural**2)[:, None]
             stacked = np.vstack([design.real, design.imag])
             return design @ np.linalg.lstsq(stacked, np.concatenate([measured.real, measured.imag]))[0]
 
-        to_level = 2 / abs(up + 1j * across)
-        return _solve(_Band(hz[band], measured, peak_hz, to_level, signal.name), model, 8, (low_hz, high_hz))
+        around = _Band(hz[band], measured, peak_hz, 2 / abs(up + 1j * across), signal.name)
+        unbalance, constant = (
+            _solve(around, partial(model, power), 8, (low_hz, high_hz)) for power in (2, 0)
+        )
+        if unbalance and constant and 1 - constant.explained < _CLEARLY_BETTER * (1 - unbalance.explained):
+            return replace(constant, has_constant_force=True)
+        return unbalance
 
     hz, motion, up, across = spectra(slice(None))
     displaced, forced = abs(motion) ** 2 / (hz + hz[1]) ** (2 * derivative), abs(up + 1j * across) ** 2

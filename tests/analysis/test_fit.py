@@ -89,6 +89,12 @@ def test_a_passage_through_resonance_is_not_biased_by_its_speed(fit, course, wit
     assert_modes(found, "run-up", [(7, 0.05)], hz=0.005, damping=0.1)
 
 
+def test_a_sweep_under_a_constant_force_is_not_taken_for_an_unbalance(fit):
+    found = fit("t,z (m/s2),tach", *passage([0, 10], [3, 12], damping=0.15, force=5))
+    assert_modes(found, "run-up", [(7, 0.15)])
+    assert any("constant size" in note for note in found.assumed)
+
+
 @pytest.mark.parametrize("with_tach", [True, False])
 @pytest.mark.parametrize(
     "course", [([0, 8], [15, 48]), ([0, 8], [47, 47]), ([0, 4, 8], [15, 30, 30]), ([0, 2, 5], [30, 30, 14])]
