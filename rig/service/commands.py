@@ -1,5 +1,6 @@
 """What can be asked of the service, by whom, and how it answers."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal, Self
 
@@ -27,6 +28,11 @@ class Answer:
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
+
+
+def is_stop(body: object) -> bool:
+    """A stop is not validated: neither a further key nor a capital letter may cost one."""
+    return isinstance(body, Mapping) and str(body.get("command")).strip().lower() == "stop"
 
 
 class Command(Section):

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import math
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -14,7 +15,7 @@ from rig.control.tasks import cancel_and_wait
 from rig.errors import InputError, RefusedError, RigError
 from rig.record.host import Message
 from rig.record.mqtt.sink import MqttSink
-from rig.service.commands import STARTS, Answer, Source
+from rig.service.commands import STARTS, Answer, Source, is_stop
 
 if TYPE_CHECKING:
     from rig.service.service import Service
@@ -26,6 +27,7 @@ MAX_PENDING = 32
 MAX_ID_LENGTH = 100
 IDS_KEPT = 10_000
 _ENVELOPE_KEYS = ("id", "time", "group", "from")
+_STOP_THAT_IS_NOT_JSON = re.compile(rb"\A\W*stop\W*\Z|\bcommand\W+stop\b", re.IGNORECASE)
 
 
 class Freshness:
@@ -41,8 +43,8 @@ class Freshness:
         identity, sent_s = _id_of(body), _unix_s(body.get("time"))
         if identity is None or sent_s is None:
             raise InputError(
-                f'Add "id", a text of up to {MAX_ID_LENGTH} characters that is never used twice, and "time",'
-                " in Unix seconds or ISO 8601 with a zone. Only a stop or a cancel goes without."
+                f'Give "id", a text of up to {MAX_ID_LENGTH} characters that is never used twice, and "time",'
+                " a number of Unix seconds or ISO 8601 with a zone. Only a stop or a cancel goes without."
             )
         if str(identity) in self._seen:
             raise RefusedError("This id has been used. Send a new command with a new id.", code="repeated")
@@ -113,7 +115,7 @@ class MqttCommands:
         """The rig or group that is to obey. Raises if none may."""
         group = self._service.groups.get(str(body["group"])) if body.get("group") else None
         group = group if group and rig in group.members else None
-        if body.get("command") in ("stop", "cancel"):
+        if is_stop(body) or body.get("command") == "cancel":
             return group.name if group else rig
         if message.retained:
             self._withdraw(message)
@@ -123,7 +125,7 @@ class MqttCommands:
         if len(self._pending) >= MAX_PENDING:
             raise RefusedError("Too many commands are waiting. Try again in a moment.", code="rig-busy")
         if body.get("group") is not None and group is None:
-            raise InputError(f"{rig} is in no group of that name.", code="unknown-rig")
+            raise InputError(f'"group" must be the name of a line that {rig} is in.', code="unknown-rig")
         if group and (deaf := [name for name in group.members if name not in self._sinks]):
             raise RefusedError(
                 f"{', '.join(deaf)} takes no MQTT commands. Set commands = true under its [mqtt].",
@@ -147,14 +149,14 @@ class MqttCommands:
 
 
 def _decode(payload: bytes) -> dict[str, Any]:
-    """Empty if it is not a command. The bare word "stop" is one."""
-    if payload[:100].strip(b" \t\r\n\"'").lower() == b"stop":
-        return {"command": "stop"}
+    """Empty if it is not a command. A stop may be the bare word, padded by a PLC, or unquoted by a shell."""
     try:
         body = json.loads(payload) if len(payload) <= 16 * MAX_PAYLOAD_BYTES else None
     except (ValueError, RecursionError):
-        return {}
-    return body if isinstance(body, dict) else {}
+        body = None
+    if isinstance(body, dict):
+        return body
+    return {"command": "stop"} if _STOP_THAT_IS_NOT_JSON.search(payload[:1000]) else {}
 
 
 def _id_of(body: Mapping[str, Any]) -> str | int | None:

@@ -13,7 +13,7 @@ from rig.control.preflight import combine
 from rig.control.supervisor import Supervisor
 from rig.control.tasks import cancel_and_wait, finish_despite_cancel, now_s
 from rig.errors import InputError, RefusedError, RigError
-from rig.service.commands import STARTS, Answer, Command, Source
+from rig.service.commands import STARTS, Answer, Command, Source, is_stop
 from rig.service.job import Job
 from rig.service.journal import Journal
 from rig.service.layout import Layout
@@ -86,7 +86,7 @@ class Service:
         self, name: str, body: object, source: Source, follow_up: Callable[[Answer], object] | None = None
     ) -> Answer:
         """A start is answered after its checks, or as its countdown begins: `follow_up` gets the rest."""
-        if isinstance(body, Mapping) and body.get("command") == "stop":
+        if is_stop(body):
             return self.stop(name, source)
         asked = "do something unreadable"
         try:

@@ -6,13 +6,14 @@ none for a while is dropped.
 
 import asyncio
 import logging
+from collections.abc import Coroutine
 from dataclasses import dataclass, field
 from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
 from rig.control.tasks import cancel_and_wait
-from rig.service.commands import Source
+from rig.service.commands import Answer, Source, is_stop
 from rig.service.service import Service
 from rig.strict_json import dumps, plain
 from rig.web import views
@@ -35,7 +36,7 @@ class _Client:
     request: web.Request
     socket: web.WebSocketResponse
     source: Source
-    watched: tuple[str, str | None] | None = None
+    watched: tuple[str, str] | None = None
     tasks: set[asyncio.Task[None]] = field(default_factory=set)
 
     async def send(self, text: str) -> None:
@@ -78,7 +79,8 @@ class LiveFeed:
             async for message in socket:
                 if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
                     self._take(client, message.data)
-                await asyncio.sleep(0)  # buffered messages come with no pause, which would starve control
+                # Buffered messages come with no pause, which would starve control and the last one's task.
+                await asyncio.sleep(0)
         finally:
             self._clients.discard(client)
             for task in tuple(client.tasks):
@@ -116,41 +118,43 @@ class LiveFeed:
             body = parse_object(text)
             request_id, name = body.pop("id", None), body.pop("rig", None)
             request_id = plain(request_id) if isinstance(request_id, str | int | float) else None
-            answer = self._act(client, name, body, request_id)
+            answer = self._act(client, None if name is None else str(name), body, request_id)
         except DeniedError as error:
             answer = failure(error.code, str(error))
         if answer:
             _spawn(client, _send_answer(client, answer, request_id))
 
     def _act(
-        self, client: _Client, name: Any, body: dict[str, Any], request_id: Any
+        self, client: _Client, name: str | None, body: dict[str, Any], request_id: Any
     ) -> dict[str, Any] | None:
         command = body.get("command")
-        if command == "stop":
-            return self._service.stop(None if name is None else str(name), client.source).to_json()
+        if is_stop(body):
+            return self._service.stop(name, client.source).to_json()
         if command == "watch":
             self._reads.spend(client.request.remote)
-            if name is not None and str(name) not in self._service.supervisors:
-                raise DeniedError(404, "unknown-rig", "There is no such rig to watch.")
-            sensor = body.get("sensor")
-            client.watched = None if name is None else (str(name), None if sensor is None else str(sensor))
+            client.watched = None if name is None else (name, self._monitor.sensor(name, body.get("sensor")))
             return None
         if command != "cancel":
             self._commands.spend(client.request.remote)
-        _spawn(client, self._command(client, str(name), body, request_id))
+        if name is None:
+            raise DeniedError(400, "bad-input", 'Add "rig", its name. Only a stop is for every rig.')
+        # Made here, the task begins before the next message is read, so a stop cannot overtake its start.
+        obeying = asyncio.create_task(self._service.command(name, body, client.source))
+        _spawn(client, _answer_when_done(client, obeying, request_id))
         return None
 
-    async def _command(self, client: _Client, name: str, body: dict[str, Any], request_id: Any) -> None:
-        # A command that was taken is carried out, even if its sender hangs up.
-        answer = await asyncio.shield(self._service.command(name, body, client.source))
-        await _send_answer(client, answer.to_json(), request_id)
+
+async def _answer_when_done(client: _Client, obeying: asyncio.Task[Answer], request_id: Any) -> None:
+    # A command that was taken is carried out, even if its sender hangs up.
+    answer = await asyncio.shield(obeying)
+    await _send_answer(client, answer.to_json(), request_id)
 
 
 async def _send_answer(client: _Client, answer: dict[str, Any], request_id: Any) -> None:
     await client.send(dumps({"type": "answer", "id": request_id, **answer}))
 
 
-def _spawn(client: _Client, work: Any) -> None:
+def _spawn(client: _Client, work: Coroutine[Any, Any, None]) -> None:
     task = asyncio.create_task(work)
     client.tasks.add(task)
     task.add_done_callback(client.tasks.discard)

@@ -9,6 +9,7 @@ from typing import Any
 from drivers.samples import SampleBlock
 from rig.service.service import Service
 from rig.telemetry import Event, Reading, Telemetry
+from rig.web.access import DeniedError
 from rig.web.scope import Scope
 
 TREND_S = 120
@@ -54,9 +55,16 @@ class Monitor:
             "model_overload_g": [point[2] for point in recent],
         }
 
-    def signal(self, rig: str, sensor: str | None = None) -> dict[str, Any] | None:
+    def sensor(self, rig: str, asked: object) -> str:
+        """The sensor that a viewer asks for, by default the first. Raises if there is none such."""
+        if not (sensors := [sensor for owner, sensor in self._scopes if owner == rig]):
+            raise DeniedError(404, "unknown-rig", "There is no such rig to watch.")
+        if asked not in (None, *sensors):
+            raise DeniedError(404, "unknown-sensor", f"The rig's sensors are: {', '.join(sensors)}.")
+        return sensors[0] if asked is None else str(asked)
+
+    def signal(self, rig: str, sensor: str) -> dict[str, Any] | None:
         """None while that sensor is silent: its last samples must not pass for live ones."""
-        sensor = sensor or self._first_sensor(rig)
         reading = self._service.supervisors[rig].readings.get(sensor)
         view = reading and self._scopes[rig, sensor].view(reading.measured.frequency_hz)
         return {"rig": rig, "sensor": sensor, **view} if view else None

@@ -60,10 +60,8 @@ class RigRoutes:
         return reply(self._monitor.trend(self._name(request)))
 
     async def signal(self, request: web.Request) -> web.Response:
-        name, sensor = self._name(request), request.query.get("sensor")
-        sensors = [settings.name for settings in self._service.supervisors[name].config.sensors]
-        if sensor not in (None, *sensors):
-            raise DeniedError(404, "unknown-sensor", f"The rig's sensors are: {', '.join(sensors)}.")
+        name = self._name(request)
+        sensor = self._monitor.sensor(name, request.query.get("sensor"))
         return reply({"signal": self._monitor.signal(name, sensor)})
 
     async def recipes(self, request: web.Request) -> web.Response:

@@ -56,6 +56,8 @@ class RunRoutes:
     async def export(self, request: web.Request) -> web.StreamResponse:
         data = _choice(request, "data", "samples", "readings", "drives", "events")
         suffix = _choice(request, "format", "csv", "h5", "uff")
+        if data != "samples" and suffix != "csv":
+            raise DeniedError(400, "bad-input", f"Only samples come as {suffix}. Ask for format=csv.")
         return await self._download(request, f"{data}.{suffix}", archive.write_export, data)
 
     async def _download(

@@ -8,6 +8,7 @@ import pytest
 
 from rig.errors import RigError
 from rig.service import mqtt_commands
+from rig.service.commands import is_stop
 from rig.service.mqtt_commands import Freshness
 from rig.service.service import open_service
 from rig.sim.options import SimOptions
@@ -56,6 +57,18 @@ def test_a_repeat_is_known_even_after_a_restart_or_a_flood(monkeypatch):
         verdict_of(freshness, id=other, time=NOON_S)
     assert verdict_of(freshness, id=1, time=NOON_S) == "stale"
     assert verdict_of(Freshness(lambda: NOON_S + 3), id=1, time=NOON_S) == "stale"
+
+
+def test_a_stop_is_known_however_it_is_written():
+    stops = [
+        b'"Stop"\r\n',
+        b"stop" + bytes(250),
+        b"{command:stop}",
+        b'{"command":"STOP"}',
+        b'{"command":"stop"}\0',
+    ]
+    others = [b"stopped", b"do not stop", b'{"stop": false}', b'{"command":"start","label":"command: stop"}']
+    assert [payload for payload in stops + others if is_stop(mqtt_commands._decode(payload))] == stops
 
 
 @contextmanager

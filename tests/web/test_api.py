@@ -123,6 +123,7 @@ async def test_bad_requests_are_answered_with_their_cause(tmp_path):
         ("GET", "/api/runs?limit=1000", {}, 400, "200"),
         ("GET", "/api/runs/..%2Frig.toml", {}, 404, "not a run"),
         ("GET", "/api/runs/x/export?format=exe", {}, 400, "csv"),
+        ("GET", "/api/runs/x/export?data=events&format=h5", {}, 400, "format=csv"),
         ("GET", "/api/live", {}, 400, "openapi"),
     ]
     async with serving(one_rig(tmp_path)) as client:
@@ -144,6 +145,10 @@ async def test_the_websocket_streams_and_takes_commands(tmp_path):
     async with serving(one_rig(tmp_path)) as client, client.http.ws_connect("/api/live") as live:
         await live.send_str("not JSON")
         assert (await next_of(live, "answer"))["code"] == "bad-input"
+        await live.send_json({"command": "cancel"})
+        assert 'Add "rig"' in (await next_of(live, "answer"))["message"]
+        await live.send_json({"command": "watch", "rig": "plate-1", "sensor": "roof"})
+        assert (await next_of(live, "answer"))["code"] == "unknown-sensor"
         await live.send_json({"command": "watch", "rig": "plate-1"})
         await live.send_json({"id": 7, "command": "start", "rig": "plate-1", "hz": 20, "seconds": 60})
         answer = await next_of(live, "answer")
@@ -153,6 +158,16 @@ async def test_the_websocket_streams_and_takes_commands(tmp_path):
         assert (frames[-1]["rigs"][0]["state"], frames[-1]["signal"]["sensor"]) == ("holding", "deck")
         await live.send_json({"command": "stop"})
         assert (await client.until("idle"))["result"]["outcome"] == "stopped"
+
+
+@pytest.mark.parametrize("word", ["stop", "STOP", "cancel"])
+@on_virtual_time
+async def test_a_stop_in_the_same_packet_as_its_start_is_not_lost(tmp_path, word):
+    async with serving(one_rig(tmp_path)) as client, client.http.ws_connect("/api/live") as live:
+        await live.send_json({"id": 1, "command": "start", "rig": "plate-1", "g": 2, "seconds": 60})
+        await live.send_json({"id": 2, "command": word, "rig": "plate-1"})
+        answers = [await next_of(live, "answer") for _ in range(2)]
+    assert {answer["id"]: answer["ok"] for answer in answers} == {1: False, 2: True}
 
 
 @on_virtual_time
