@@ -1,10 +1,7 @@
-"""Who asked for what, and the answer: in the log, among the rigs' events, and the latest in memory."""
+"""Who asked for what, and the answer: in the log, and among the rigs' events."""
 
 import logging
-import time
-from collections import deque
 from collections.abc import Iterable
-from typing import Any
 
 from rig.control.supervisor import Supervisor
 from rig.control.tasks import now_s
@@ -13,32 +10,26 @@ from rig.telemetry import Event, RunResult
 
 log = logging.getLogger("rig.service")
 
-KEPT = 200
 _LONGEST_LINE = 1000
 
 
-class Journal:
-    def __init__(self) -> None:
-        self.entries: deque[dict[str, Any]] = deque(maxlen=KEPT)
+def log_command(
+    name: str | None, asked: str, source: Source, answer: Answer, tables: Iterable[Supervisor]
+) -> None:
+    outcome = answer.code if answer.ok else f"not done ({answer.code}): {answer.message}"
+    line = _one_line(f"{source.who} asked {name or 'every rig'} to {asked}: {outcome}")
+    log.info("%s", line)
+    for table in tables:
+        table.publish(Event(now_s(), "info", "command", line))
 
-    def add(
-        self, name: str | None, asked: str, source: Source, answer: Answer, tables: Iterable[Supervisor]
-    ) -> None:
-        entry = {"time": time.time(), "name": name, "command": asked, "source": source.who}
-        self.entries.append(entry | answer.to_json())
-        outcome = answer.code if answer.ok else f"not done ({answer.code}): {answer.message}"
-        line = _one_line(f"{source.who} asked {name or 'every rig'} to {asked}: {outcome}")
-        log.info("%s", line)
-        for table in tables:
-            table.publish(Event(now_s(), "info", "command", line))
 
-    def add_result(self, name: str, result: RunResult) -> None:
-        words = [f"{name}: run {result.run or 'not begun'}, {result.outcome}."]
-        words += [result.reason.message] if result.reason else []
-        if isinstance(verdict := result.details.get("verdict"), dict) and "passed" in verdict:
-            words.append(f"{'PASS' if verdict['passed'] else 'FAIL'}: {verdict['summary']}")
-        serious = result.outcome == "tripped" or not result.stop_confirmed
-        log.log(logging.ERROR if serious else logging.INFO, "%s", _one_line(" ".join(words)))
+def log_result(name: str, result: RunResult) -> None:
+    words = [f"{name}: run {result.run or 'not begun'}, {result.outcome}."]
+    words += [result.reason.message] if result.reason else []
+    if isinstance(verdict := result.details.get("verdict"), dict) and "passed" in verdict:
+        words.append(f"{'PASS' if verdict['passed'] else 'FAIL'}: {verdict['summary']}")
+    serious = result.outcome == "tripped" or not result.stop_confirmed
+    log.log(logging.ERROR if serious else logging.INFO, "%s", _one_line(" ".join(words)))
 
 
 def _one_line(text: str) -> str:

@@ -16,6 +16,7 @@ from rig.errors import InputError, RefusedError, RigError
 from rig.record.host import Message
 from rig.record.mqtt.sink import MqttSink
 from rig.service.commands import STARTS, Answer, Source, is_stop
+from rig.service.journal import log_command
 
 if TYPE_CHECKING:
     from rig.service.service import Service
@@ -97,7 +98,7 @@ class MqttCommands:
         except RigError as error:
             answer = Answer(False, error.code, str(error))
             asked = str(body.get("command", "do something unreadable"))[:40]
-            self._service.journal.add(rig, asked, source, answer, [self._service.supervisors[rig]])
+            log_command(rig, asked, source, answer, [self._service.supervisors[rig]])
             reply(answer)
             return
         # A stop takes a task too, so that it cannot overtake the start that was sent before it.

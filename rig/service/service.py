@@ -15,14 +15,15 @@ from rig.control.tasks import cancel_and_wait, finish_despite_cancel, now_s
 from rig.errors import InputError, RefusedError, RigError
 from rig.service.commands import STARTS, Answer, Command, Source, is_stop
 from rig.service.job import Job
-from rig.service.journal import Journal
+from rig.service.journal import log_command, log_result
 from rig.service.layout import Layout
 from rig.service.mqtt_commands import MqttCommands
+from rig.service.outcomes import Outcomes
 from rig.service.programs import recipes_on_offer
-from rig.service.stations import GroupStation, RigStation, Station
+from rig.service.stations import GroupStation, Plan, RigStation, Station
 from rig.service.wiring import open_supervisors
 from rig.sim.options import SimOptions
-from rig.telemetry import Reason, RunResult, Status, Telemetry
+from rig.telemetry import Event, Reason, RunResult, Status, Telemetry
 
 log = logging.getLogger("rig.service")
 
@@ -57,14 +58,13 @@ class Service:
             )
             for group in layout.groups
         }
-        self.journal = Journal()
+        self.outcomes = Outcomes()
         self._stations: dict[str, Station] = {
             **{name: RigStation(supervisor) for name, supervisor in supervisors.items()},
             **{name: GroupStation(group) for name, group in self.groups.items()},
         }
         self._jobs: dict[str, Job] = {}
         self._resetting: set[str] = set()
-        self._results: dict[str, dict[str, Any]] = {}
         self._listeners: list[Listener] = []
         self._closing = False
         for name, supervisor in supervisors.items():
@@ -130,8 +130,8 @@ class Service:
             "busy": job is not None,
             "countdown": countdown,
             "group": job.name if job and job.name in self.groups else None,
-            "result": self._results.get(name),
-            **station.describe(),
+            "result": self.outcomes.results.get(name),
+            **station.describe(job),
         }
 
     def recipes(self, name: str) -> list[dict[str, Any]]:
@@ -173,7 +173,10 @@ class Service:
 
     async def _carry_out(self, job: Job, station: Station) -> None:
         try:
-            result = await self._perform(job, station)
+            plan = await station.plan(job.command)
+            result = await self._perform(job, plan)
+            self.outcomes.add_result(job.name, result, kind=plan.kind, label=job.command.label)
+            log_result(job.name, result)
             reason = result.reason or Reason(result.outcome, f"The run {result.outcome}.")
             answer = Answer(False, reason.code, reason.message, result.run)
         except RigError as error:
@@ -185,8 +188,7 @@ class Service:
             del self._jobs[job.name]
         self._answer(job, answer)
 
-    async def _perform(self, job: Job, station: Station) -> RunResult:
-        plan = await station.plan(job.command)
+    async def _perform(self, job: Job, plan: Plan) -> RunResult:
         if job.source.remote and job.called_off_by is None:
             if problems := plan.problems():
                 return RunResult(None, "refused", combine(problems))
@@ -196,13 +198,7 @@ class Service:
         if job.called_off_by is not None:
             return RunResult(None, "stopped", Reason("start-cancelled", f"Cancelled by {job.called_off_by}."))
         job.executing = True
-        result = await plan.execute()
-        about = {"kind": plan.kind, "label": job.command.label}
-        self._results[job.name] = result.to_json() | about
-        for name, member in result.details.get("members", {}).items():
-            self._results[name] = member | about | {"verdict": result.details.get("verdict")}
-        self.journal.add_result(job.name, result)
-        return result
+        return await plan.execute()
 
     def _cancel(self, name: str, source: Source) -> Answer:
         tables = self._station(name).tables
@@ -254,7 +250,7 @@ class Service:
     def _note(self, name: str | None, asked: str, source: Source, answer: Answer) -> Answer:
         station = self._stations.get(name or "")
         tables = self.supervisors if name is None else station.tables if station else {}
-        self.journal.add(name, asked, source, answer, tables.values())
+        log_command(name, asked, source, answer, tables.values())
         return answer
 
     def _jobs_on(self, rigs: Collection[str]) -> list[Job]:
@@ -265,6 +261,8 @@ class Service:
             job.call_off(who)
 
     def _hear(self, name: str, item: Telemetry) -> None:
+        if isinstance(item, Event):
+            self.outcomes.hear(name, item)
         for listener in self._listeners:
             try:
                 listener(name, item)

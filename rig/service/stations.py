@@ -12,6 +12,7 @@ from rig.control.recipe import Recipe
 from rig.control.supervisor import Supervisor
 from rig.errors import InputError
 from rig.service.commands import Command
+from rig.service.job import Job
 from rig.service.programs import program_for
 from rig.telemetry import Reason, RunResult, State
 
@@ -50,7 +51,7 @@ class RigStation:
             program.kind, problems, partial(supervisor.execute, program, command.label, command.notes)
         )
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self, _job: Job | None) -> dict[str, Any]:
         return {}
 
 
@@ -77,14 +78,16 @@ class GroupStation:
             partial(group.execute, recipe, command.label, command.notes, command.leave_out),
         )
 
-    def describe(self) -> dict[str, Any]:
+    def describe(self, job: Job | None) -> dict[str, Any]:
         group = self._group
+        # The group learns who is left out only once a countdown is over.
+        left_out = job.command.leave_out if job else group.left_out
         states = {table.status.state for table in self.tables.values()}
         order = (*_MOST_TELLING_FIRST, "tripped", "offline")
         return {
             "state": next((state for state in order if state in states), "idle"),
             "members": list(group.members),
-            "left_out": list(group.left_out),
+            "left_out": [name for name in group.members if name in left_out],
             "shared_load": group.shared_load,
             "spread": group.spread(),
         }

@@ -298,7 +298,9 @@ components:
       properties:
         simulated: {type: boolean}
         run: *text
-        reason: {$ref: "#/components/schemas/Reason", description: The latched trip.}
+        reason:
+          $ref: "#/components/schemas/Reason"
+          description: The latched trip. Its message has STOP NOT CONFIRMED while a drive is not known to have stopped.
         target: {type: [string, "null"], description: In words.}
         done: {type: [number, "null"], description: "From 0 to 1, where the job can tell."}
         hold_s: *number

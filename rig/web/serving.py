@@ -46,6 +46,4 @@ async def serve(
                 stalling = asyncio.create_task(stall(listener, access, layout.rigs[0].name, after_s))
                 server.push_async_callback(cancel_and_wait, stalling)
             await ended.wait()
-    tripped = [name for name, one in service.supervisors.items() if one.status.state == "tripped"]
-    results = {name: service.activity(name)["result"] or {} for name in tripped}
-    return Ending(caught.number, [name for name in tripped if results[name].get("stop_confirmed") is False])
+    return Ending(caught.number, list(service.outcomes.unconfirmed))

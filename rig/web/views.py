@@ -1,14 +1,13 @@
 """The service's rigs and groups as JSON. openapi.yaml describes each shape."""
 
 import asyncio
-from dataclasses import asdict
 from typing import Any
 
 from drivers.drive_state import DriveStatus
 from rig.config.schema import RigConfig
 from rig.control.supervisor import Supervisor
 from rig.service.service import Service
-from rig.telemetry import Reading, RunResult, reading_details
+from rig.telemetry import Reading, Reason, RunResult, reading_details
 
 FRESH_S = 1.5
 """A device's data that is older than this is left out, so that nobody takes it for live."""
@@ -27,7 +26,8 @@ def state(service: Service) -> dict[str, Any]:
 
 
 def member_state(service: Service, name: str) -> dict[str, Any]:
-    own = _rig_state(service.supervisors[name]) if name in service.supervisors else {}
+    supervisor = service.supervisors.get(name)
+    own = _rig_state(supervisor, service.outcomes.unconfirmed.get(name, [])) if supervisor else {}
     activity = service.activity(name)
     result = activity["result"] and {key: value for key, value in activity["result"].items() if key in _BRIEF}
     return {"name": name, **own, **activity, "result": result}
@@ -49,14 +49,14 @@ def model(config: RigConfig) -> dict[str, Any]:
     }
 
 
-def _rig_state(supervisor: Supervisor) -> dict[str, Any]:
+def _rig_state(supervisor: Supervisor, alarms: list[str]) -> dict[str, Any]:
     now_s, config, status = asyncio.get_running_loop().time(), supervisor.config, supervisor.status
     ends_s, readings, drives = status.hold_ends_s, supervisor.readings, supervisor.drive_status
     return {
         "state": status.state,
         "simulated": supervisor.simulated,
         "run": status.run,
-        "reason": status.reason and asdict(status.reason),
+        "reason": _reason(status.reason, alarms),
         "target": status.target,
         "done": status.progress,
         "hold_s": None if ends_s is None else ends_s - status.time_s,
@@ -69,6 +69,13 @@ def _rig_state(supervisor: Supervisor) -> dict[str, Any]:
             {"name": drive.name, "status": _drive(drives.get(drive.name), now_s)} for drive in config.drives
         ],
     }
+
+
+def _reason(trip: Reason | None, alarms: list[str]) -> dict[str, str] | None:
+    """A latch keeps only its first reason, so word of a stop that was not confirmed is added to it."""
+    messages = dict.fromkeys([trip.message, *alarms] if trip else alarms)
+    code = trip.code if trip else "stop-not-confirmed"
+    return {"code": code, "message": " ".join(messages)} if messages else None
 
 
 def _reading(reading: Reading | None, now_s: float) -> dict[str, Any] | None:

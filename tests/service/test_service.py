@@ -74,7 +74,8 @@ def test_every_command_is_answered_and_logged_with_its_source(tmp_path, caplog):
     with caplog.at_level(logging.INFO, "rig.service"):
         plant = operate(layout_of(tmp_path, a={}), script)
     lines = [record.getMessage() for record in caplog.records if "panel 3 asked" in record.getMessage()]
-    assert len(lines) == len(plant.service.journal.entries) == len(cases)
+    assert len(lines) == len(cases)
+    assert len(plant.events("command")) == sum(name == "a" for name, _, _ in cases)
     assert "\n" not in "".join(lines)
     assert not plant.commands("run")
 
@@ -118,13 +119,24 @@ def test_anyone_can_cancel_a_countdown(tmp_path):
             assert (await service.command("a", START, AFAR, later.append)).code == "countdown"
             await asyncio.sleep(2.9)
             await cancel()
-            await plant.result("a")
+            assert (await plant.result("a"))["reason"]["code"] == "start-cancelled"
             assert [answer.code for answer in later] == ["start-cancelled"]
         await service.command("a", START, AFAR)  # and the shutdown cancels this one
 
     plant = operate(layout_of(tmp_path, a=REMOTE), script)
     assert len(plant.events("countdown-cancelled")) == 4
     assert not plant.commands("run")
+
+
+def test_a_countdown_does_not_show_the_last_runs_tables_as_left_out(tmp_path):
+    async def script(plant):
+        await plant.service.command("line", START | {"leave_out": ["b"]}, HERE)
+        plant.service.stop("line", HERE)
+        assert (await plant.result("line"))["left_out"] == ["b"]
+        await plant.service.command("line", START, AFAR)
+        assert plant.service.activity("line")["left_out"] == []
+
+    operate(layout_of(tmp_path, True, a=REMOTE, b=REMOTE), script)
 
 
 @pytest.mark.parametrize("name", ["a", "line"])

@@ -11,6 +11,7 @@ from drivers.samples import SampleBlock
 from rig import Rig, SimOptions
 from rig.config.presets import preset_names
 from rig.control.tasks import cancel_and_wait
+from rig.errors import NOT_CONFIRMED
 from rig.service.commands import Command
 from rig.service.layout import preset_layout
 from rig.web.access import Access
@@ -73,6 +74,18 @@ async def test_a_trip_shows_its_cause_and_no_old_values(tmp_path):
         assert (await client.get(f"{PLATE}/signal")).body["signal"] is None
         assert (await client.post(f"{PLATE}/start", {"g": 4, "seconds": 30})).status == 409
         assert (await client.post(f"{PLATE}/reset")).status == 200
+        assert (await client.get(PLATE)).body["reason"] is None
+
+
+@on_virtual_time
+async def test_an_unconfirmed_stop_is_told_until_a_reset(tmp_path):
+    async with serving(one_rig(tmp_path), faults=("drive-silent@1",)) as client:
+        await client.post(f"{PLATE}/start", {"g": 4, "seconds": 30})
+        assert (await client.until("tripped"))["result"]["stop_confirmed"] is False
+        assert (await client.post(f"{PLATE}/start", {"g": 4, "seconds": 30})).status == 409
+        reason = (await client.get(PLATE)).body["reason"]
+        assert (reason["code"], reason["message"].count(NOT_CONFIRMED)) == ("drive-lost", 1)
+        await client.post(f"{PLATE}/reset")
         assert (await client.get(PLATE)).body["reason"] is None
 
 

@@ -121,7 +121,8 @@ async def test_a_remote_start_counts_down_and_can_be_cancelled(tmp_path):
         assert (await client.post(f"{PLATE}/cancel", headers=BEARER)).status == 200
         await asyncio.sleep(15)
         rig = (await client.get(PLATE, headers=BEARER)).body
-    assert (rig["state"], rig["busy"], rig["result"]) == ("idle", False, None)
+    assert (rig["state"], rig["busy"], rig["result"]["run"]) == ("idle", False, None)
+    assert rig["result"]["reason"]["code"] == "start-cancelled"
 
 
 @on_virtual_time
