@@ -1,10 +1,12 @@
 // The band that says what a rig or a group is doing, and the alerts above it.
 
 import { post, rigPath } from "./api.js";
-import { complain, confirmThen, toast } from "./dialogs.js";
+import { closeDialogs, complain, confirmThen, toast } from "./dialogs.js";
 import { byId, el, rebuild, setText } from "./dom.js";
 import { clock, verdict, withUnit, words } from "./format.js";
 import { openStartDialog } from "./start-dialog.js";
+
+const NOT_CONFIRMED = "STOP NOT CONFIRMED: USE THE EMERGENCY STOP";
 
 /** `subject` is the rig or group on show. Both it and `frame` are missing while the link is down. */
 export function updateBand(frame, subject, name) {
@@ -45,7 +47,7 @@ function showLastLine(subject, isBusy) {
       el("b", { "data-tone": tone }, text),
       ...facts.filter(Boolean).map((fact) => ` · ${fact}`),
       ...(result.run ? [" · ", el("a", { href: `#/runs/${encodeURIComponent(result.run)}` }, "details")] : []),
-      ...(result.outcome === "refused" ? [el("p", {}, result.reason.message)] : []),
+      ...(!result.run && result.reason ? [el("p", {}, result.reason.message)] : []),
     ];
   });
 }
@@ -56,16 +58,18 @@ export function updateAlerts(frame, name) {
   const pick = (test) => all.find((one) => one.name === name && test(one)) ?? all.find(test);
   showCountdown(pick((one) => one.countdown));
   showPause(pick((one) => one.state === "paused" && one.sensors));
-  showTrip(pick((one) => one.reason || isUnconfirmed(one)));
+  showTrip(pick(isUnconfirmed) ?? pick((one) => one.reason));
 }
 
-const isUnconfirmed = ({ result, state }) => state === "tripped" && result?.stop_confirmed === false;
+const isUnconfirmed = ({ reason }) => reason?.message.includes(NOT_CONFIRMED);
 
 function showCountdown(subject) {
+  // An open dialog would dim the warning, and cover its Cancel button.
+  if (subject && byId("countdown").hidden) closeDialogs();
   byId("countdown").hidden = !subject;
   if (!subject) return;
   const { left_s: leftS, source, what } = subject.countdown;
-  setText(byId("countdown-title"), `${subject.name} starts in ${Math.ceil(leftS)} s. Stand clear.`);
+  setText(byId("countdown-title"), `${subject.group ?? subject.name} starts in ${Math.ceil(leftS)} s. Stand clear.`);
   setText(byId("countdown-text"), `${what}, asked for by ${source}`);
   byId("cancel").onclick = () => post(rigPath(subject.name, "cancel")).catch(complain);
 }
@@ -81,8 +85,8 @@ function showTrip(subject) {
   byId("trip").hidden = !subject;
   if (!subject) return;
   const { name } = subject;
-  const { code, message } = subject.reason ?? subject.result.reason ?? { code: "stop", message: "" };
-  const title = isUnconfirmed(subject) ? `${name}: STOP NOT CONFIRMED: USE THE EMERGENCY STOP` : `${name} tripped: ${words(code)}`;
+  const { code, message } = subject.reason;
+  const title = isUnconfirmed(subject) ? `${name}: ${NOT_CONFIRMED}` : `${name} tripped: ${words(code)}`;
   setText(byId("trip-title"), title);
   setText(byId("trip-text"), message);
   byId("reset").disabled = subject.busy;

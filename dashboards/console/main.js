@@ -9,6 +9,7 @@ import * as groupView from "./group-view.js";
 import { Link } from "./link.js";
 import * as rigView from "./rig-view.js";
 import * as runsView from "./runs-view.js";
+import { unansweredStarts } from "./start-dialog.js";
 
 const STOP_TIMEOUT_MS = 2000;
 const VIEWS = { "rig-view": rigView, "group-view": groupView, "runs-view": runsView };
@@ -40,7 +41,9 @@ function render(frame) {
 
 function openView(frame, subjects) {
   const [, section, runId] = location.hash.split("/");
-  const subject = subjects.find(({ name }) => rigLink(name) === location.hash) ?? subjects[0];
+  const named = subjects.find(({ name }) => rigLink(name) === location.hash);
+  const subject = named ?? subjects[0];
+  if (section === "rigs" && !named) toast(`The address names no table of this service. This is ${subject.name}.`, "bad");
   const id = section === "runs" ? "runs-view" : subject.members ? "group-view" : "rig-view";
   if (shown?.hash !== location.hash) closeDialogs();
   shown = { hash: location.hash, id, name: section === "runs" ? null : subject.name };
@@ -77,10 +80,16 @@ byId("token-form").onsubmit = (event) => {
   link.connect();
 };
 
-/** By both ways at once, since downloads can use up a browser's connections. */
 function stopEverything() {
-  link.send({ command: "stop" });
+  sendStop();
   closeDialogs();
+  // The stop may overtake a start that is held up in the network, so it follows that start's answer too.
+  for (const start of unansweredStarts()) start.then(sendStop);
+}
+
+/** By both ways at once, since downloads can use up a browser's connections. */
+function sendStop() {
+  link.send({ command: "stop" });
   post("stop", {}, { timeoutMs: STOP_TIMEOUT_MS }).then(
     (answer) => toast(answer.message, "warning"),
     () => toast("The service did not answer the stop. USE THE EMERGENCY STOP.", "bad"),

@@ -51,6 +51,7 @@ async function list(before) {
   byId("runs-note").textContent = listed.length ? "" : "No run has been stored yet.";
   byId("older").hidden = !page.more;
   if (!chosenIds.length && listed.length) choose([listed[0].run]);
+  else if (compared.some(({ outcome }) => outcome === "running")) choose(chosenIds);
 }
 
 function runRow(run) {

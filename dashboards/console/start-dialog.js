@@ -11,6 +11,10 @@ const form = byId("start-form");
 const fields = form.elements;
 let subject = null;
 let recipes = [];
+const startsUnderWay = new Set();
+
+/** The starts that were sent from here and have no answer yet. None of them rejects. */
+export const unansweredStarts = () => [...startsUnderWay];
 
 /** `rigOrGroup` is an entry of a frame's `rigs` or `groups`. */
 export async function openStartDialog(rigOrGroup) {
@@ -69,5 +73,9 @@ form.onsubmit = async (event) => {
   const isPossible = await post(rigPath(name, "preview"), { command, ...body }).catch(complain);
   if (!isPossible || byId("start-dialog").hidden) return;
   hideToast();
-  confirmThen(question, (clockS) => post(`${rigPath(name, command)}?not_after=${clockS + VALID_S}`, body).catch(complain));
+  confirmThen(question, (clockS) => {
+    const start = post(`${rigPath(name, command)}?not_after=${clockS + VALID_S}`, body).catch(complain);
+    startsUnderWay.add(start);
+    start.then(() => startsUnderWay.delete(start));
+  });
 };

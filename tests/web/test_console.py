@@ -54,7 +54,8 @@ def test_a_run_on_every_screen_and_then_among_the_stored_runs(page, serve, tmp_p
     expect(page.locator("#confirm-what")).to_have_text("3 g for 30 s")
     assert_stop_is_in_reach(page)
     page.click("#back")
-    assert not served.service.journal.entries
+    events = page.request.get(f"{served.url}api/events").json()["events"]
+    assert "command" not in [event["code"] for event in events]
 
     start(page, seconds=300, label=MARKUP)
     expect(page.locator("#state")).to_have_text("holding")
@@ -123,6 +124,18 @@ def test_a_silent_or_late_link_wipes_the_figures(page, serve, tmp_path):
     expect(page.locator("#link")).to_have_text("Live")
 
 
+def test_stop_ends_a_start_that_is_still_on_its_way(page, serve, tmp_path):
+    served, held = serve(one_rig(tmp_path)), []
+    page.route("**/start?*", lambda route: held.append(route))
+    page.goto(f"{served.url}#/rigs/plate-9")
+    expect(page.locator("#toast")).to_contain_text("names no table")
+    start(page, g=1, seconds=300)
+    page.tap("#stop")
+    expect(page.locator("#toast")).to_contain_text("Stopping")
+    held[0].continue_(url=held[0].request.url.partition("?")[0])
+    expect(page.locator("#last")).to_contain_text("Last run stopped")
+
+
 def test_a_line_behind_a_token_with_a_countdown_a_recipe_and_a_trip(page, serve, tmp_path):
     layout = line_of_two(tmp_path, remote={"allow_start": True, "countdown_s": 60})
     served = serve(layout, Access(token=TOKEN), faults=("drive-fault@1",))
@@ -134,10 +147,16 @@ def test_a_line_behind_a_token_with_a_countdown_a_recipe_and_a_trip(page, serve,
     expect(page.locator("#members .badge")).to_have_text(["idle", "idle"])
     assert_fits(page)
 
+    page.tap("#tabs >> text=plate-2")
+    expect(page.locator("#band-name")).to_have_text("plate-2")
+    page.tap("#start")
     served.command("line", {"command": "start", "g": 2, "seconds": 5}, Source("MQTT", remote=True))
     expect(page.locator("#countdown")).to_contain_text("asked for by MQTT")
+    expect(page.locator("#countdown")).to_contain_text("line starts in")
     page.tap("#cancel")
     expect(page.locator("#countdown")).to_be_hidden()
+    page.tap("#tabs >> text=line")
+    expect(page.locator("#last")).to_contain_text("Cancelled by")
 
     page.tap("#start")
     page.check("[value=recipe]")
