@@ -37,7 +37,7 @@ def is_stop(body: object) -> bool:
 
 class Command(Section):
     command: Literal["start", "sweep", "commission", "stop", "cancel", "reset"]
-    g: float | None = Field(default=None, gt=0, le=1000)
+    g: float | None = Field(default=None, ge=0.001, le=1000)
     hz: float | None = Field(default=None, gt=0, le=10_000)
     seconds: float | None = Field(default=None, gt=0, le=MAX_SECONDS)
     recipe: str | None = Field(default=None, min_length=1, max_length=200)

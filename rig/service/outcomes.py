@@ -1,8 +1,11 @@
 """How each start ended, and which stops are still in doubt."""
 
+import logging
 from typing import Any
 
 from rig.telemetry import Event, RunResult
+
+log = logging.getLogger("rig.service")
 
 
 class Outcomes:
@@ -24,5 +27,6 @@ class Outcomes:
             alarms = self.unconfirmed.setdefault(rig, [])
             if event.message not in alarms:
                 alarms.append(event.message)
+                log.critical("%s: %s", rig, event.message)
         elif event.code in ("reset", "start"):
             self.unconfirmed.pop(rig, None)

@@ -241,7 +241,7 @@ components:
       allOf: [{$ref: "#/components/schemas/Labels"}]
       properties:
         command: {enum: [start, sweep, commission], description: Only a preview needs it.}
-        g: {type: number, exclusiveMinimum: 0}
+        g: {type: number, minimum: 0.001}
         hz: {type: number, exclusiveMinimum: 0, description: The shaft's speed.}
         seconds: {type: number, exclusiveMinimum: 0}
         recipe: {type: string, description: A name from the recipes route.}

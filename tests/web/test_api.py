@@ -78,7 +78,7 @@ async def test_a_trip_shows_its_cause_and_no_old_values(tmp_path):
 
 
 @on_virtual_time
-async def test_an_unconfirmed_stop_is_told_until_a_reset(tmp_path):
+async def test_an_unconfirmed_stop_is_told_until_a_reset(tmp_path, caplog):
     async with serving(one_rig(tmp_path), faults=("drive-silent@1",)) as client:
         await client.post(f"{PLATE}/start", {"g": 4, "seconds": 30})
         assert (await client.until("tripped"))["result"]["stop_confirmed"] is False
@@ -87,6 +87,7 @@ async def test_an_unconfirmed_stop_is_told_until_a_reset(tmp_path):
         assert (reason["code"], reason["message"].count(NOT_CONFIRMED)) == ("drive-lost", 1)
         await client.post(f"{PLATE}/reset")
         assert (await client.get(PLATE)).body["reason"] is None
+    assert f"plate-1: {NOT_CONFIRMED}" in caplog.text
 
 
 @on_virtual_time
@@ -123,6 +124,7 @@ async def test_bad_requests_are_answered_with_their_cause(tmp_path):
         ("POST", f"{PLATE}/start", {"json": {"g": 4}}, 400, "seconds"),
         ("POST", f"{PLATE}/start", {"json": {"g": True, "seconds": 1}}, 400, "not a number"),
         ("POST", f"{PLATE}/start", {"data": '{"g": NaN, "seconds": 1}', "headers": as_json}, 400, "finite"),
+        ("POST", f"{PLATE}/preview", {"json": {"g": 1e-300, "seconds": 1}}, 400, "0.001"),
         ("POST", f"{PLATE}/start", {"json": [4]}, 400, "JSON object"),
         ("POST", f"{PLATE}/start", {"data": b"\xff{", "headers": as_json}, 400, "JSON object"),
         ("POST", f"{PLATE}/start", {"data": {"g": 4}}, 415, "application/json"),
