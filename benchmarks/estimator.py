@@ -10,7 +10,8 @@ import numpy as np
 from scipy import signal
 
 from rig.analysis.analyze import analyze_recording
-from rig.analysis.recording import Recording, Signal
+from rig.analysis.recording import Recording
+from rig.analysis.signal import Signal
 from rig.analysis.units import parse_unit
 from rig.measure.envelope import Window
 from rig.measure.window import examine
