@@ -28,6 +28,8 @@ class Target:
             raise InputError("Give one target: either an overload (g) or a shaft speed (hz).")
         if not (math.isfinite(self.value) and self.value > 0):
             raise InputError(f"The target is {self}. Give a number above zero.")
+        if not 1e-6 <= self.value <= 1e6:
+            raise InputError(f"The target is {self}, which no machine gives. Check the number.")
 
     def __str__(self) -> str:
         return f"{self.value:g} {'Hz' if self.g is None else 'g'}"

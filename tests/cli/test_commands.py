@@ -74,6 +74,8 @@ def test_a_name_stays_text_in_the_terminal(tmp_path):
         ("run rig.toml --g 4 --sim", "--for"),
         ("run rig.toml --g 4,5 --for 1s --sim", "with a point"),
         ("run rig.toml --g -4 --for 1s --sim", "above zero"),
+        ("run rig.toml --g 1e-300 --for 1s --sim", "Check the number"),
+        ("run rig.toml --hz 1e300 --for 1s --sim", "Check the number"),
         ("run rig.toml --g 4 --for soon --sim", "30s"),
         ("run rig.toml --g 4 --for 1s --fast", "Add --sim"),
         ("reset rig.toml --fast", "Add --sim"),
