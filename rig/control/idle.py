@@ -76,9 +76,7 @@ async def stop_all(devices: Devices, publish: Callable[[Event], None]) -> None:
         if reason is None and await keeper.bring_to_rest() != "unconfirmed":
             return None
         # Said now: another drive may take a minute over its ramp.
-        alarm = not_confirmed([keeper.name])
-        log.critical("%s: %s", devices.config.name, alarm)
-        publish(Event(now_s(), "warning", "stop-not-confirmed", alarm))
+        publish(Event(now_s(), "warning", "stop-not-confirmed", not_confirmed([keeper.name])))
         return reason.message if reason else ""
 
     found = await asyncio.gather(*map(stop, devices.keepers))
@@ -91,7 +89,8 @@ async def stop_unattended(config: RigConfig, opener: LinkOpener, shared_pool: Bu
     """Stop a rig that no process attends. It takes no lock and needs no store: nothing may bar a stop."""
     pool = shared_pool or BusPool(opener)
     try:
-        await stop_all(Devices(config, opener, pool, lambda _: None), lambda _: None)
+        devices = Devices(config, opener, pool, lambda _: None)
+        await stop_all(devices, lambda event: log.critical("%s: %s", config.name, event.message))
     finally:
         if pool is not shared_pool:
             pool.close()

@@ -38,6 +38,8 @@ class Overseer(Protocol):
 
     def latch(self, reason: Reason) -> None: ...
 
+    def add_to_latch(self, message: str) -> None: ...
+
     async def restart_problems(self) -> list[Reason]: ...
 
 
@@ -246,6 +248,7 @@ class Run:
                 message = not_confirmed([keeper.name])
                 self.warn("stop-not-confirmed", message)
                 self.end("tripped", Reason("stop-not-confirmed", message))
+                self._host.add_to_latch(message)
         return rest
 
     async def _await_stops(self) -> None:

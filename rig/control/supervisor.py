@@ -243,7 +243,8 @@ class Supervisor:
             finally:
                 self._run = None
             if self._saving_latch:
-                await self._saving_latch
+                saving, self._saving_latch = self._saving_latch, None
+                await saving
             return await self.recorder.end_run(result)
 
     async def _check(self, program: Program, gate: Gate | None) -> list[Reason]:
@@ -274,9 +275,21 @@ class Supervisor:
 
     def latch(self, reason: Reason) -> None:
         if self._latched is None:
-            self._latched = reason
-            self._saving_latch = asyncio.create_task(self.recorder.set_latch(reason))
+            self._keep_latch(reason)
             self.publish(Event(now_s(), "trip", reason.code, reason.message))
+
+    def add_to_latch(self, message: str) -> None:
+        if self._latched and message not in self._latched.message:
+            self._keep_latch(Reason(self._latched.code, f"{self._latched.message} {message}"))
+
+    def _keep_latch(self, reason: Reason) -> None:
+        async def save(after: asyncio.Task[None] | None) -> None:
+            if after:
+                await after
+            await self.recorder.set_latch(reason)
+
+        self._latched = reason
+        self._saving_latch = asyncio.create_task(save(self._saving_latch))
 
     async def reset(self) -> None:
         """Clear the trip and the drives' faults. Raises RefusedError in a run, or if a fault is left."""

@@ -11,7 +11,13 @@ from rig.strict_json import dumps
 from rig.web.access import DeniedError, is_remote
 from rig.web.limits import BODY_TIMEOUT_S, MAX_BODY_BYTES
 
-_STATUS_OF_CODE = {"bad-input": 400, "remote-start-disabled": 403, "unknown-rig": 404, "unknown-run": 404}
+_STATUS_OF_CODE = {
+    "bad-input": 400,
+    "remote-start-disabled": 403,
+    "unknown-rig": 404,
+    "unknown-run": 404,
+    "internal-error": 500,
+}
 
 
 def reply(data: Any, status: int = 200) -> web.Response:

@@ -72,8 +72,8 @@ def _rig_state(supervisor: Supervisor, alarms: list[str]) -> dict[str, Any]:
 
 
 def _reason(trip: Reason | None, alarms: list[str]) -> dict[str, str] | None:
-    """A latch keeps only its first reason, so word of a stop that was not confirmed is added to it."""
-    messages = dict.fromkeys([trip.message, *alarms] if trip else alarms)
+    """A stop may also go unconfirmed outside a run, where nothing latches."""
+    messages = [trip.message, *(alarm for alarm in alarms if alarm not in trip.message)] if trip else alarms
     code = trip.code if trip else "stop-not-confirmed"
     return {"code": code, "message": " ".join(messages)} if messages else None
 

@@ -33,6 +33,14 @@ def test_a_real_trip_outlives_the_process_until_a_reset(tmp_path):
     assert hold(config, 0.5, simulated=False).verdict == ("completed", None)
 
 
+def test_an_unconfirmed_stop_outlives_the_process_behind_the_first_reason(tmp_path):
+    config = make_config(tmp_path)
+    assert hold(config, faults=("drive-silent:left@1",), simulated=False).verdict == ("tripped", "drive-lost")
+    message = hold(config, simulated=False).result.reason.message
+    assert "(drive-lost)" in message
+    assert message.count("STOP NOT CONFIRMED: USE THE EMERGENCY STOP. Drive left") == 1
+
+
 def test_a_simulated_trip_leaves_no_latch(tmp_path):
     config = make_config(tmp_path)
     assert hold(config, faults=("sensor-silent@1",)).result.outcome == "tripped"
