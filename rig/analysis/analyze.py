@@ -107,6 +107,7 @@ def analyze_recording(
     main_channel = next(
         (channel for study, channel in zip(studies, channels, strict=True) if study is main), None
     )
+    notes += [each.signal.doubt for each in studies if each.signal.doubt and each is not main]
     duration_s = max(signal.duration_s for signal in recording.signals)
     ends_hz = end_frequencies_hz(main.trace.track, duration_s) if main and main.trace.track else None
     return Analysis(
@@ -246,7 +247,15 @@ def _verdict(
         course = "goes from {:.3g} to {:.3g}".format(*ends_hz) if one_way else f"ranges up to {high_hz:.3g}"
         verb, time_s = "holds" if len(main.trace.chosen) > 1 else "passes", summary(main.trace.chosen).time_s
         sentences = [f"{subject} {course} Hz, and {verb} {hz:.5g} Hz around {time_s:.3g} s."]
-    sentences += [_WHY_NO_LEVEL[flag] for flag in channel.flags] or _doubts(main, channel, hz)
+    is_broken = len(main.signal.values) < 0.9 * main.signal.duration_s * main.signal.rate_hz
+    if channel.flags == {"poor-fit"} and is_broken and not main.trace.chosen:
+        sentences.append(
+            "Gaps break it up, so it has no level. Choose a part between them with --from and --to."
+        )
+    else:
+        sentences += [_WHY_NO_LEVEL[flag] for flag in channel.flags] or _doubts(main, channel, hz)
+    if main.signal.doubt:
+        sentences.append(main.signal.doubt)
     others = [
         line.frequency_hz
         for line in main.lines

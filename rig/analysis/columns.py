@@ -8,7 +8,7 @@ import numpy as np
 
 from drivers.samples import STANDARD_GRAVITY_M_S2
 from rig.analysis.options import FileOptions
-from rig.analysis.units import Unit, parse_unit, unit_in
+from rig.analysis.units import Unit, level_kind, parse_unit, time_unit_in, unit_in, without_level_kind
 from rig.errors import InputError
 from rig.record.readers.table import Column
 
@@ -30,10 +30,36 @@ _PROBED_ROWS = 20_000
 
 def unit_of(column: Column) -> Unit | None:
     return (
-        parse_unit(column.unit)
-        or unit_in(column.name)
+        parse_unit(without_level_kind(column.unit))
+        or unit_in(without_level_kind(column.name))
         or (Unit(column.unit, "other") if column.unit else None)
     )
+
+
+def time_unit_of(column: Column) -> Unit | None:
+    """Of a column that is known to keep time."""
+    if column.is_clock:
+        return parse_unit("s")
+    return unit_of(column) if is_a(column, "time") else time_unit_in(f"{column.name} {column.unit}")
+
+
+def level_doubt(column: Column, unit: Unit | None, scale: float) -> str | None:
+    """A waveform has no rms or peak-to-peak value at an instant, so such a heading leaves its scale open."""
+    kind = level_kind(f"{column.name} {column.unit}")
+    if kind is None:
+        return None
+    doubt = f"{column.label} is headed {kind}, but was read as a waveform's instantaneous values."
+    if np.nanmin(column.values) >= 0:
+        return (
+            f"{doubt} It is never negative: if it logs a level, the figures are not the vibration's. "
+            "Export the waveform itself."
+        )
+    if scale != 1:
+        return None  # the user has said what the numbers are worth
+    factor = "1.414" if kind == "rms" else "0.5"
+    symbol = unit.symbol if unit and unit.derivative is not None else None
+    remedy = f"give --unit {symbol} --scale {factor}" if symbol else f"multiply --scale by {factor}"
+    return f"{doubt} If its crests show the {kind} value, {remedy}."
 
 
 def is_a(column: Column, quantity: str) -> bool:
@@ -109,6 +135,8 @@ def _keep_pace(clock: Column, other: Column) -> bool:
     rises = [
         float(np.mean(steps[steps >= 0])) if (steps > 0).any() else 0 for steps in map(_steps, (clock, other))
     ]
+    units = time_unit_of(clock), time_unit_of(other)
+    rises = [rise * (unit.size if unit else 1) for rise, unit in zip(rises, units, strict=True)]
     return not all(rises) or abs(math.remainder(math.log(rises[0] / rises[1]), math.log(1000))) < 0.002
 
 

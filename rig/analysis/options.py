@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from rig.analysis.results import FitKind
-from rig.analysis.units import MOTION_UNITS, Unit, parse_unit
+from rig.analysis.units import MOTION_UNITS, Unit, parse_time_unit, parse_unit
 from rig.errors import InputError
 
 
@@ -58,8 +58,8 @@ class FileOptions:
             raise InputError(
                 "--scale says how many of --unit make one count or volt. Add a unit, such as --unit g."
             )
-        if self.time_unit and not ((unit := parse_unit(self.time_unit)) and unit.quantity == "time"):
-            raise InputError(f"--time-unit {self.time_unit!r} is not known. Give s, ms, us, ns or min.")
+        if self.time_unit and not parse_time_unit(self.time_unit):
+            raise InputError(f"--time-unit {self.time_unit!r} is not known. Give s, ms, us, ns, min or h.")
 
     @property
     def parsed_unit(self) -> Unit | None:

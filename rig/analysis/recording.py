@@ -8,9 +8,20 @@ from pathlib import Path
 
 import numpy as np
 
-from rig.analysis.columns import SPEED, channel_units, is_a, motion_columns, on_one_clock, pick, time_columns
+from rig.analysis.columns import (
+    SPEED,
+    channel_units,
+    is_a,
+    level_doubt,
+    motion_columns,
+    on_one_clock,
+    pick,
+    time_columns,
+)
+from rig.analysis.dropouts import mark_dropouts
 from rig.analysis.glitches import restore_sign
 from rig.analysis.options import FileOptions
+from rig.analysis.overflow import unwrapped
 from rig.analysis.pulses import Tach, find_tach
 from rig.analysis.signal import Signal
 from rig.analysis.timing import Timing, find_timing
@@ -54,6 +65,15 @@ def is_response_table(table: Table, options: FileOptions) -> bool:
 
 def interpret(table: Table, options: FileOptions) -> Recording:
     """Empties the table as it goes, so that a long file is not held twice."""
+    try:
+        return _interpret(table, options)
+    except InputError as error:
+        if not table.empty:
+            raise
+        raise InputError(f"{error} {table.empty_note}", code=error.code) from error
+
+
+def _interpret(table: Table, options: FileOptions) -> Recording:
     notes = table.notes
     columns = [each for each in table.columns if np.isfinite(each.values).any()]
     if not columns or len(columns[0].values) < MIN_SAMPLES:
@@ -75,6 +95,7 @@ def interpret(table: Table, options: FileOptions) -> Recording:
         raise InputError("it has no column of vibration beside its time. Name one with --channel.")
     for column in channels:
         restore_sign(column, notes)
+        mark_dropouts(column, notes)
         _save_memory(column)
     probe = max(channels, key=lambda each: float(np.var(np.nan_to_num(each.values[:50_000]))))
     timing = find_timing(table, clocks, probe.values, options, notes)
@@ -112,6 +133,7 @@ def _signal(
     column: Column, unit: Unit | None, scale: float, timing: Timing, options: FileOptions, notes: list[str]
 ) -> Signal | None:
     values, time_s, rate_hz = column.values, timing.time_s, timing.rate_hz
+    doubt = level_doubt(column, unit, scale)
     column.values = np.empty(0)
     # Single precision halves the memory; it needs the offset out of the way, and a bound on the values.
     usable = np.abs(values) < 1e15 / scale
@@ -126,7 +148,7 @@ def _signal(
         values = values[usable]
         if time_s is not None and lost > len(values) / 2 > 1:
             rate_hz = 1 / float(np.median(np.diff(time_s)))
-    signal = Signal(column.label, unit, values, rate_hz, time_s)
+    signal = Signal(column.label, unit, values, rate_hz, time_s, doubt)
     if options.start_s or options.end_s is not None:
         start, stop = (
             signal.index(options.start_s or 0),
@@ -136,6 +158,8 @@ def _signal(
         time_s = None if time_s is None else time_s[start:stop] - _origin_s(timing, options)
     if len(values) < MIN_SAMPLES:
         return None
+    gaps = np.empty(0, np.intp) if time_s is None else np.flatnonzero(np.diff(time_s) > 1.8 / rate_hz)
+    values = unwrapped(values, gaps, column.label, notes)
     centred = np.subtract(
         values, np.median(values[:1001]), out=np.empty(len(values), np.float32), casting="same_kind"
     )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rig.analysis.results import Array
 from rig.analysis.units import Unit
@@ -19,6 +20,8 @@ class Signal:
     rate_hz: float
     time_s: Array | None = None
     """None if the samples are evenly spaced from time zero."""
+    doubt: str | None = None
+    """Why its level may be wrong, for the verdict."""
 
     def times(self, start: int, stop: int) -> Array:
         return np.arange(start, stop) / self.rate_hz if self.time_s is None else self.time_s[start:stop]
@@ -37,13 +40,26 @@ class Signal:
         """Interpolated onto an even grid, for spectra. Very long gaps are shortened."""
         if self.time_s is None:
             return self.values
-        steps = np.minimum(np.diff(self.time_s, prepend=0) * self.rate_hz, _LONGEST_FILLED_GAP)
-        if steps.sum() > 2 * len(steps) + _LONGEST_FILLED_GAP:
-            steps = np.minimum(steps, 2)
-        slots = np.cumsum(steps, out=steps)
+        slots = self._slots(self.time_s)
         even = np.empty(int(slots[-1] + 1.001), self.values.dtype)
         for start in range(0, len(even), _PIECE_SAMPLES):
             grid = np.arange(start, min(start + _PIECE_SAMPLES, len(even)))
             near = slice(max(int(np.searchsorted(slots, start)) - 1, 0), np.searchsorted(slots, grid[-1]) + 1)
             even[grid] = np.interp(grid, slots[near], self.values[near])
         return even
+
+    def holes(self) -> NDArray[np.bool_] | None:
+        """Where `evenly` has no sample near. None if that is too seldom to matter."""
+        if self.time_s is None:
+            return None
+        slots = self._slots(self.time_s)
+        holes = np.ones(int(slots[-1] + 1.001), bool)
+        for offset in (0.001, 0.999):
+            holes.put((slots + offset).astype(np.intp), False, mode="clip")
+        return holes if holes.mean() > 0.01 else None
+
+    def _slots(self, time_s: Array) -> Array:
+        steps = np.minimum(np.diff(time_s, prepend=0) * self.rate_hz, _LONGEST_FILLED_GAP)
+        if steps.sum() > 2 * len(steps) + _LONGEST_FILLED_GAP:
+            steps = np.minimum(steps, 2)
+        return np.cumsum(steps, out=steps)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from rig.analysis.results import Array
@@ -81,8 +82,25 @@ def _refined(power: Array, peak: int, centre: float) -> float:
     return peak + 2 * (after - before) / (before + 2 * top + after)
 
 
+def _bridged(segment: Array, holes: NDArray[np.bool_], taper: Array) -> Array:
+    """With the tallest line run on through the holes, which would else give it side lines and lower it."""
+    if not 0 < holes.mean() < 0.9:
+        return segment
+    weights = taper * ~holes
+    bridged: Array = np.where(holes, 0, segment - segment[~holes].mean())
+    power = np.square(np.abs(fft.rfft(bridged * taper)), dtype=float)
+    peak = 1 + int(power[1:].argmax())
+    turns = np.arange(len(segment)) * (_refined(power, peak, peak) / len(segment))
+    angles = (2 * np.pi * (turns - np.floor(turns))).astype(np.float32)
+    waves = np.stack([np.cos(angles), np.sin(angles), np.ones_like(angles)])
+    weighted = waves * weights
+    terms = np.linalg.lstsq(weighted @ waves.T, weighted @ bridged, rcond=1e-3)[0]
+    bridged[holes] = terms @ waves[:, holes]
+    return bridged
+
+
 def spectrum_of(signal: Signal) -> Spectrum:
-    values = signal.evenly()
+    values, holes = signal.evenly(), signal.holes()
     size = min(len(values), max(int(_SEGMENT_S * signal.rate_hz), 8192))
     size = fft.prev_fast_len(size, real=True) if size > 8192 else size
     taper = np.sin(np.linspace(0, np.pi, size, endpoint=False, dtype=np.float32)) ** 2
@@ -92,6 +110,8 @@ def spectrum_of(signal: Signal) -> Spectrum:
     power = np.zeros(size // 2 + 1)
     for start in starts:
         segment = values[start : start + size]
+        if holes is not None:
+            segment = _bridged(segment, holes[start : start + size], taper)
         power += np.square(np.abs(fft.rfft((segment - segment.mean()) * taper)), dtype=float)
     power *= (4 / size) ** 2 / len(starts)
     return Spectrum(signal.rate_hz / size, power)

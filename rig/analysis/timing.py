@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rig.analysis.columns import is_counter, unit_of
+from rig.analysis.columns import is_a, is_counter, time_unit_of
 from rig.analysis.options import FileOptions
 from rig.analysis.results import Array
-from rig.analysis.units import Unit, parse_unit
+from rig.analysis.units import Unit, has_factor, parse_time_unit, parse_unit
 from rig.errors import InputError
 from rig.record.readers.table import Column, Table
 
@@ -64,8 +64,8 @@ def find_timing(
         )
     if stated_hz and (counts_rows or options.rate_hz):
         rate_hz, step_sigma = stated_hz, 0.0
-        unit = parse_unit("s") if column.is_clock else unit_of(column)
-        own_hz = 1 / (step * unit.size) if unit and unit.quantity == "time" else rate_hz
+        unit = time_unit_of(column)
+        own_hz = 1 / (step * unit.size) if unit else rate_hz
         if counts_rows:
             notes.append(f"Took {column.label} as a row count, at {rate_hz:.6g} Hz.")
         elif abs(own_hz / rate_hz - 1) > _CONFLICT:
@@ -252,17 +252,21 @@ def _rough_rate_hz(others: list[Column]) -> float | None:
 def _time_unit(
     column: Column, stamps: Array, step: float, rough_hz: float | None, options: FileOptions, notes: list[str]
 ) -> Unit:
-    stated = parse_unit(options.time_unit or "s" * column.is_clock) or unit_of(column)
-    if stated and stated.quantity == "time":
+    if stated := parse_time_unit(options.time_unit or "") or time_unit_of(column):
         return stated
-    units = list(filter(None, map(parse_unit, ("s", "ms", "us", "ns"))))
+    units = list(filter(None, map(parse_unit, ("s", "ms", "us", "ns", "min", "hours"))))
     start = float(stamps[np.isfinite(stamps).argmax()])
     agreeing = [each for each in units if rough_hz and 0.2 < step * each.size * rough_hz < 5]
     # Unix time; a board's microseconds reach 1e9 too, but then with steps above one.
-    dated = [each for each in units if 1e9 < start * each.size < 4e9 and step * each.size < 1]
+    dated = [each for each in units[:4] if 1e9 < start * each.size < 4e9 and step * each.size < 1]
     in_fractions = step < 0.9 and np.nanmax(np.abs(stamps[:1000] % 1)) > 0
     if agreeing or dated:
         unit = (agreeing or dated)[0]
+    elif has_factor(f"{column.name} ({column.unit})") or is_a(column, "displacement"):
+        raise InputError(  # as in `time (0.1 s)` or `t (m)`, where a guess would overrule the heading
+            f"the unit of {column.label} is not known as one of time. Give --rate or --time-unit.",
+            code="rate-unknown",
+        )
     elif _SPREADSHEET_DAYS[0] < start < _SPREADSHEET_DAYS[1] and step < 2e-6:
         unit = Unit("days", "time", 86400)
     elif in_fractions and (step < 0.11 or round(step, 4) in (0.2, 0.25, 0.5)):

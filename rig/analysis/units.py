@@ -58,7 +58,9 @@ _SPELLINGS = {
     Unit("ms", "time", 1e-3): r"ms|msec|millis|millisec(ond)?s?|мс",
     Unit("us", "time", 1e-6): r"us|usec|micros|microsec(ond)?s?|мкс",
     Unit("ns", "time", 1e-9): r"ns|nanos|nanosec(ond)?s?",
-    Unit("min", "time", 60): r"min|minutes?",
+    Unit("min", "time", 60): r"mins?\.?|minut(e[sn]?|os)|мин|хв",
+    Unit("h", "time", 3600): r"hrs?\.?|hours?|stunden?|heures?|horas?",
+    Unit("days", "time", 86400): r"days?",
     Unit("Hz", "speed"): r"hz|hertz|rps|1/s|s-1|rev/s|гц",
     Unit("kHz", "speed", 1000): r"khz",
     Unit("rpm", "speed", 1 / 60): r"rpm|cpm|(1|c|u|r|rev|tr)/min|min-1|об/(хв|мин)",
@@ -72,6 +74,14 @@ MOTION_UNITS = tuple(unit.symbol for unit in _SPELLINGS if unit.derivative is no
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]+)[)\]]")
 _FACTOR = re.compile(r"[x×*/]\s*10|10\s*[x×*^]|\b10+\s|\de[-+]?\d|\b0[.,]\d|centi|deci\b|kilo", re.IGNORECASE)
+_SHORT_TIMES = {"h": "hours", "std": "hours", "ч": "hours", "год": "hours", "d": "days"}
+# Alone, or joined to a unit as in Vpp and grms, but not inside a word such as "upper" or "arms".
+_LEVEL_KIND = re.compile(
+    r"(?:[ _,-]+|(?<![a-z])|(?<=[^a-z][gv])|(?<=^[gv])|(?<=m[mgv]|[uµμ]m|/s)|(?<=mil|ips)|(?<=mils))"
+    r"(?:(?P<rms>r\.?m\.?s\.?|скз)"
+    r"|(?:p|pk|peak)[-–_ /]?(?:(?:to|2|t)[-_ ]?)?(?:peak|pk|p)|размах|розмах)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 def parse_unit(text: str) -> Unit | None:
@@ -83,6 +93,29 @@ def parse_unit(text: str) -> Unit | None:
         if re.fullmatch(spellings, spelled):
             return Unit(text.strip(), "other") if unit.quantity == "other" else unit
     return None
+
+
+def parse_time_unit(text: str) -> Unit | None:
+    """Where only time can be meant. Elsewhere `h` is as likely horizontal."""
+    unit = parse_unit(_SHORT_TIMES.get(text.strip(" .").lower(), text))
+    return unit if unit and unit.quantity == "time" else None
+
+
+def time_unit_in(name: str) -> Unit | None:
+    """A long unit anywhere in a time column's name: `t [h]`, `time_h`, `minutes since start`."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    units = {unit for unit in map(parse_time_unit, words) if unit}
+    return units.pop() if len(units) == 1 and not has_factor(name) else None
+
+
+def level_kind(name: str) -> str | None:
+    """Whether a heading says "rms" or "peak-to-peak"."""
+    found = _LEVEL_KIND.search(name)
+    return found and ("rms" if found["rms"] else "peak-to-peak")
+
+
+def without_level_kind(name: str) -> str:
+    return _LEVEL_KIND.sub("", name).strip(" _,")
 
 
 def has_factor(name: str) -> bool:

@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, cast
 
+import numpy as np
+
 from rig.errors import InputError
 from rig.record.readers import binary
 from rig.record.readers.labview import read_labview
@@ -37,13 +39,17 @@ def read_table(path: Path, decimal: str | None = None) -> Table:
             )
         check_size(byte_count=path.stat().st_size)
         with path.open("rb") as file:
-            return _read(path, file, decimal)
+            table = _read(path, file, decimal)
     except (InputError, MemoryError):
         raise
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror or error}.") from error
     except Exception as error:  # the libraries for these formats raise anything on a damaged file
         raise InputError(f"it is damaged or cut short ({error}). Export it again.") from error
+    table.empty += [each.name for each in table.columns if each.name and np.isnan(each.values).all()]
+    if table.empty:
+        table.notes.append(table.empty_note)
+    return table
 
 
 def _read(path: Path, file: IO[bytes], decimal: str | None) -> Table:

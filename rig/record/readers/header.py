@@ -9,7 +9,8 @@ from rig.record.readers.layout import ARRIVAL, SEPARATORS, Layout, split
 
 _LINES_SEARCHED = 8
 _UNIT_CELL = re.compile(
-    r"[(\[].*[)\]]|[mµμun]?s|sec(ond)?s?|sequence|k?hz|rpm|1/min|[mµμuc]?m|mils?|m?g|m?m/s.{0,2}|m?v|volts?|°|deg|counts?|-",
+    r"[(\[].*[)\]]|[mµμun]?s|sec(ond)?s?|min(ute)?s?|h|h(ou)?rs?|days?|sequence|k?hz|rpm|1/min|°|deg|counts?|-"
+    r"|([mµμuc]?m|mils?|m?g|m?m/s.{0,2}|m?v|volts?)[ _]?(rms|pk?-?pk?)?",
     re.IGNORECASE,
 )
 _VALUE = (
@@ -25,10 +26,13 @@ _RATE = re.compile(
 _STEP = re.compile(
     r"\b(?:sampl(?:e|ing)[ _]?(?:interval|period)|delta[ _][xt]|x?increment|tinc|dt)"
     + _VALUE
-    + r"(?P<after>[mµμun]?s\b)?",
+    + r"(?P<after>(?:[mµμun]?s|min(?:ute)?s?|h|h(?:ou)?rs?)\b)?",
     re.IGNORECASE,
 )
-_PREFIXES = {"k": 1e3, "M": 1e6, "K": 1e3, "m": 1e-3, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "n": 1e-9}
+_SELDOM_FILLED = re.compile(
+    r"^(x_value|start|increment|t0|tinc)\b|comment|note|remark|mark|event|annot|label|^unnamed", re.IGNORECASE
+)
+_PREFIXES = {"k": 1e3, "M": 1e6, "K": 1e3, "m": 1e-3, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "h": 3600}
 
 
 def names_and_units(above: list[str], layout: Layout) -> tuple[dict[int, str], dict[int, str]]:
@@ -41,6 +45,26 @@ def names_and_units(above: list[str], layout: Layout) -> tuple[dict[int, str], d
         elif words:
             return words, units
     return dict(units), units
+
+
+def empty_names(above: list[str], rows: list[str], names: dict[int, str], layout: Layout) -> list[str]:
+    """The names over columns that are missing from the layout for want of numbers, not for holding text."""
+    headings = (
+        [" ".join(cell.split()).strip("'\ufeff#% ") for cell in split(line, layout.separator)]
+        for line in reversed(above[-2 * _LINES_SEARCHED :])
+    )
+    last = max(names, default=0)
+    cells = next((each for each in headings if names and each[last : last + 1] == [names[last]]), [])
+    body = [split(line, layout.separator) for line in rows if layout.parse(line)]
+    return [
+        name
+        for at, name in enumerate(cells)
+        if at not in layout.positions
+        and re.search(r"[^\W\d_]", name)
+        and not _SELDOM_FILLED.search(name)
+        and (at < layout.width or (layout.separator != " " and not re.search("[:=]", name)))
+        and all(is_missing("".join(row[at : at + 1])) for row in body)
+    ]
 
 
 def _words_by_cell(line: str, layout: Layout) -> dict[int, str]:
@@ -82,10 +106,11 @@ def stated_rate(lines: list[str], separator: str) -> tuple[float, float] | None:
                 text = text.partition(",")[0]
             unit = found["after"] or found["unit"] or ""
             prefix = unit[:1].upper() if pattern is _RATE else unit[:1].lower()
+            size = 60 if unit.lower().startswith("min") else _PREFIXES.get(prefix, 1)
             value = (
                 parse_number(text, "," if "," in text and (pattern is _STEP or prefix in ("K", "M")) else ".")
                 or 0
-            ) * _PREFIXES.get(prefix, 1)
+            ) * size
             if 0 < value < math.inf:
                 return (value, 0.0) if pattern is _RATE else rate_of_step(value)
     return None

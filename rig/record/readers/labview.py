@@ -32,8 +32,12 @@ def read_labview(pieces: Iterator[str], decimal: str | None, byte_count: int) ->
     units = settings.get("y_unit_label", [])
     # Where each channel has a time column of its own, the settings have an empty cell for that.
     stride = 2 if len(table.columns) > len(channels) + 1 and not any(units[1::2]) else 1
-    for column, unit in zip(channels, units[::stride], strict=False):
-        column.unit = unit
+    # An empty channel has a unit too, which must not pass to the next.
+    headings = [cell.strip() for cell in split(names[0].strip(), names[1])]
+    skipped = [at for at, name in enumerate(headings, 1) if name in table.empty]
+    for number, column in enumerate(channels):
+        at = stride * (number + sum(each < column.position for each in skipped))
+        column.unit = units[at] if at < len(units) else column.unit
     for column in table.columns:
         if column.name.lower() == "x_value":
             column.unit = "s"

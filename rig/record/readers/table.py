@@ -38,6 +38,15 @@ class Table:
     """What the file's header states."""
     rate_sigma_hz: float = 0.0
     notes: list[str] = field(default_factory=list)
+    empty: list[str] = field(default_factory=list)
+    """The names of columns that hold no numbers."""
+
+    @property
+    def empty_note(self) -> str:
+        return (
+            f"Left out, as empty in the file's first rows: {', '.join(self.empty)}. "
+            "Check the sensor and the export, or cut those rows off."
+        )
 
 
 def check_size(*, byte_count: float = 0, values: float = 0, columns: int = 0) -> None:

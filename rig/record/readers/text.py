@@ -110,6 +110,7 @@ def _table(parser: RowParser, layout: Layout, above: list[str], top: list[str], 
     for column in columns:
         column.values[np.isinf(column.values)] = np.nan
     table = Table("Arduino log" if labelled else maker, columns)
+    table.empty = header.empty_names(above, top[len(above) :], names, layout)
     table.rate_hz, table.rate_sigma_hz = header.stated_rate(above[-200:], layout.separator) or (None, 0.0)
     if parser.skipped > parser.rows / 2 + 10:
         raise InputError(
