@@ -5,6 +5,7 @@ stream's last bytes are seldom old, so it is waited for only ten times a second.
 """
 
 import asyncio
+import math
 import os
 import select
 import threading
@@ -19,7 +20,7 @@ _WAIT_FOR_OTHERS_S = 0.011
 """How long after the beat a finished batch waits, to reach the loop together with the others."""
 _DENSE_BATCH_BYTES = 1000
 _FLOOD_BATCH_BYTES = 2700
-_FLOOD_DRAIN_S = 0.008
+"""A port that gives this much in a beat is emptied between beats too, before its buffer is half full."""
 _ROUNDS_BETWEEN_WAITS = BLOCKS.count_in(0.1)
 _TTY_BUFFER_BYTES = 4095
 _LARGEST_BATCH_BYTES = 1 << 16
@@ -88,6 +89,7 @@ class _Gatherer:
         self._loop = loop
         self._streams: list[Stream] = []
         self._flooding: list[Stream] = []
+        self._drain_every_s = self._drain_due_s = math.inf
 
     def add(self, stream: Stream) -> None:
         self._streams = [*self._streams, stream]
@@ -116,13 +118,16 @@ class _Gatherer:
         together_s = min(now_s + _WAIT_FOR_OTHERS_S, next_beat_s)
         finished: list[Stream] = []
         awaited: list[Stream] = []
-        self._flooding = []
+        self._flooding, self._drain_every_s = [], math.inf
         for stream in self._streams:
             size = stream.drain(is_ready=False)
             is_dense = size >= _DENSE_BATCH_BYTES
             (finished if stream.has_ended or (is_dense and not awaits_all) else awaited).append(stream)
             if size >= _FLOOD_BATCH_BYTES:
                 self._flooding.append(stream)
+                parts = 2 * size // _TTY_BUFFER_BYTES + 1
+                self._drain_every_s = min(self._drain_every_s, BLOCKS.period_s / parts)
+        self._drain_due_s = now_s + self._drain_every_s
         while awaited and now_s < next_beat_s:
             for stream in self._wait(awaited, together_s if finished else next_beat_s):
                 stream.drain(is_ready=True)
@@ -137,11 +142,12 @@ class _Gatherer:
 
     def _wait(self, streams: list[Stream], until_s: float) -> list[Stream]:
         """Those that have bytes. It returns early if a port has to be emptied before its buffer fills."""
-        timeout_s = max(until_s - self._loop.time(), 0.0)
-        ready = _ready(streams, min(timeout_s, _FLOOD_DRAIN_S) if self._flooding else timeout_s)
-        for stream in self._flooding:
-            if stream not in streams:
-                stream.drain(is_ready=False)
+        ready = _ready(streams, max(min(until_s, self._drain_due_s) - self._loop.time(), 0.0))
+        if (now_s := self._loop.time()) >= self._drain_due_s:
+            self._drain_due_s = now_s + self._drain_every_s
+            for stream in self._flooding:
+                if stream not in streams:
+                    stream.drain(is_ready=False)
         return ready
 
     def _post(self, streams: Iterable[Stream]) -> None:

@@ -1,6 +1,6 @@
 """Calibrated samples on a recovered clock: what a sensor hands to the rig."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,7 @@ class SensorError(Exception):
     """A sensor cannot be used. The message names the sensor, the cause and the remedy."""
 
 
-@dataclass(frozen=True)
-class SampleBlock:
+class SampleBlock(NamedTuple):
     """Evenly spaced samples with no gap inside."""
 
     sensor: str

@@ -112,7 +112,7 @@ class TextCodec:
             numbers = lines.split()
             return np.fromiter(map(float, numbers), float, len(numbers)).reshape(-1, len(self.columns))
         # Integers parse six times as fast, and the division rounds just as float() does.
-        digits = np.fromstring(lines.replace(b".", b""), np.int64, sep=" ")
+        digits = np.fromstring(lines.translate(None, b"."), np.int64, sep=" ")
         return digits.reshape(-1, len(self.columns)) / self._divisors
 
     def _learn(self, numbers: list[bytes]) -> None:

@@ -4,7 +4,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
@@ -130,8 +129,7 @@ class _Tape:
 def _split(block: SampleBlock, count: int) -> tuple[SampleBlock, SampleBlock]:
     index, edges = block.first_index + count, block.tach_edges
     early, late = (None, None) if edges is None else (edges[edges <= index - 1], edges[edges > index - 1])
-    return replace(block, accel_m_s2=block.accel_m_s2[:count], tach_edges=early), replace(
-        block,
+    return block._replace(accel_m_s2=block.accel_m_s2[:count], tach_edges=early), block._replace(
         first_index=index,
         accel_m_s2=block.accel_m_s2[count:],
         time_s=block.time_s + count / block.rate_hz,

@@ -223,6 +223,8 @@ class _GroupRun:
         """Each table's stored run keeps the spread over the last second held."""
         if all((overloads_g := _overloads_g(self._tables)).values()):
             self._recent_g.append(overloads_g)
-            means_g = {name: fmean(one[name] or 0.0 for one in self._recent_g) for name in self._tables}
+            of_means = spread(
+                {name: fmean([one[name] or 0.0 for one in self._recent_g]) for name in self._tables}
+            )
             for motion in self._motions.values():
-                motion.details["spread"] = spread(means_g)
+                motion.details["spread"] = of_means

@@ -1,6 +1,6 @@
 """A program says what the machine should do; the supervisor decides whether it may, and stops it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Protocol
 
 from rig.control.envelope import Envelope
@@ -50,7 +50,7 @@ class Motion(Protocol):
     async def halt(self) -> None:
         """Stop the drives and wait for 0 Hz, without ending the run."""
 
-    async def next_reading(self) -> Reading:
+    def next_reading(self) -> Awaitable[Reading]:
         """The first sensor's next reading."""
 
     async def starts_left(self) -> int | None:

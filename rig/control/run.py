@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
@@ -61,7 +61,8 @@ class Run:
         self._outcome: Outcome | None = None
         self._reason: Reason | None = None
         self._target: str | None = None
-        self._ended, self._reading_made = asyncio.Event(), asyncio.Event()
+        self._ended = asyncio.Event()
+        self._awaiting_reading: list[asyncio.Future[Reading]] = []
         self._unsubscribers = [host.subscribe(self._hear)]
         self._program: asyncio.Task[None] | None = None
         self._stops: dict[str, asyncio.Task[Rest]] = {}
@@ -130,13 +131,10 @@ class Run:
             keeper.watch()
         self.enter("paused")
 
-    async def next_reading(self) -> Reading:
-        name = self._devices.channels[0].name
-        while True:
-            self._reading_made.clear()
-            await self._reading_made.wait()
-            if name in self.readings:
-                return self.readings[name]
+    def next_reading(self) -> Awaitable[Reading]:
+        # A future, so that a group can await its tables' readings without a task for each.
+        self._awaiting_reading.append(asyncio.get_running_loop().create_future())
+        return self._awaiting_reading[-1]
 
     async def starts_left(self) -> int | None:
         return await self._host.starts_left()
@@ -180,7 +178,9 @@ class Run:
         elif isinstance(item, Reading):
             self._summary.add(item)
             if item.sensor == self._devices.channels[0].name:
-                self._reading_made.set()
+                while self._awaiting_reading:
+                    if not (awaited := self._awaiting_reading.pop()).done():
+                        awaited.set_result(item)
 
     def _watch_pause(self, status: DriveStatus) -> None:
         """People change the load in a pause, and our polls would keep a drive that starts then running."""

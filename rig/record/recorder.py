@@ -203,6 +203,8 @@ class Recorder:
             time_s = asyncio.get_running_loop().time() - run.origin_s
             columns = {"time_s": time_s, "outcome": result.outcome, "summary": json.dumps(summary)}
             run.add(Row(run.seq + 1, "result", columns))
+            if self._influx:
+                self._influx.hurry()
             if self.mqtt:
                 self.mqtt.publish("result", {"kind": run.head.kind, "label": run.head.label, **summary})
         return run

@@ -22,7 +22,7 @@ def shake_the_floor(monkeypatch, tone_hz, level_m_s2=0.3):
     def take_with_tone(channel, block):
         times_s = (block.first_index + np.arange(len(block.accel_m_s2))) / block.rate_hz
         tone = level_m_s2 * np.sin(2 * np.pi * tone_hz * times_s)
-        take(channel, replace(block, accel_m_s2=block.accel_m_s2 + tone[:, None]))
+        take(channel, block._replace(accel_m_s2=block.accel_m_s2 + tone[:, None]))
 
     monkeypatch.setattr(SensorChannel, "_take", take_with_tone)
 

@@ -143,8 +143,8 @@ def test_another_speed_after_a_pause_in_the_readings_is_searched_for(read, jump_
     samples, edges = with_phase(lambda time_s: jump_hz * np.maximum(time_s - CHANGE_S, 0))
     stream = list(blocks(samples, 3200, edges))[:FIRST_CHANGED]
     rest = FIRST_CHANGED * 320
-    last = replace(stream[-1], first_index=rest, time_s=rest / 3200, accel_m_s2=samples[rest:, None])
-    found, searched = read([*stream, replace(last, tach_edges=edges[edges > rest - 1])])
+    last = stream[-1]._replace(first_index=rest, time_s=rest / 3200, accel_m_s2=samples[rest:, None])
+    found, searched = read([*stream, last._replace(tach_edges=edges[edges > rest - 1])])
     assert searched[-2:] == [False, True]
     assert found[-1].value.frequency_hz == pytest.approx(47.43 + jump_hz, abs=0.01)
 

@@ -6,7 +6,9 @@ import sys
 import pytest
 
 from rig.record import recorder
+from rig.record.host import Message
 from rig.record.mqtt import sink as mqtt_sink
+from rig.record.mqtt.client import connect
 from rig.sim.virtual_time import run_virtual
 from rig.telemetry import Event, Reason, Status
 from tests.support.rigs import make_config
@@ -159,3 +161,28 @@ def test_user_password_and_tls(tmp_path, mosquitto, monkeypatch, caplog):
     assert "Not authorized" in warnings("sesame-wrong", ca_file="ca.pem")[0]
     assert "CERTIFICATE_VERIFY_FAILED" in warnings("sesame-seed")[0]
     assert "sesame" not in caplog.text
+
+
+def test_messages_that_meet_a_full_socket_arrive_whole_and_in_order(tmp_path, mosquitto):
+    config = make_config(tmp_path, mqtt=mosquitto.settings)
+    payloads = [b"small", *(letter.encode() * 1_000_000 for letter in "abcdefghijklmnopqrst")]
+
+    async def main():
+        async with connect(config, "filler", Message("will", b"")) as broker:
+            mosquitto.process.send_signal(signal.SIGSTOP)
+            try:
+                sending = [
+                    asyncio.create_task(broker.publish(Message("big", payload), confirmed=False))
+                    for payload in payloads
+                ]
+                await asyncio.sleep(0)
+                assert sending[0].done()
+                assert not sending[-1].done()
+            finally:
+                mosquitto.process.send_signal(signal.SIGCONT)
+            await asyncio.wait_for(asyncio.gather(*sending), 30)
+
+    with mosquitto.watch("big") as client:
+        asyncio.run(main())
+        wait_until(lambda: len(client.heard) == len(payloads))
+    assert bodies(client, "big") == payloads

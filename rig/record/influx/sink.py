@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -18,7 +19,6 @@ from rig.record.rows import Row, RunHead
 from rig.record.store.ledger import Delivery, Ledger
 from rig.record.store.run_format import SUFFIX
 from rig.record.stored_run import StoredRun
-from rig.record.threads import next_network_beat
 
 log = logging.getLogger(__name__)
 
@@ -129,6 +129,7 @@ class InfluxSink:
         self._secrets = secrets_of(config)
         self._feeds: deque[Feed] = deque()
         self._failure: str | None = None
+        self._cut_pause_short: Callable[[], object] = lambda: None
 
     def begin(self, head: RunHead, path: Path) -> Feed:
         for earlier in tuple(self._feeds)[:-1]:
@@ -136,6 +137,11 @@ class InfluxSink:
         feed = Feed(head, path)
         self._feeds.append(feed)
         return feed
+
+    def hurry(self) -> None:
+        """A run has ended, and somebody is waiting for it to be sent."""
+        with suppress(RuntimeError):  # the network's loop has closed
+            self._cut_pause_short()
 
     def warnings(self, feed: Feed) -> list[str]:
         found = []
@@ -189,11 +195,14 @@ class InfluxSink:
         await self._pause(SEND_EVERY_S)
 
     async def _pause(self, seconds: float) -> None:
-        """Cut short by the end of a run, which somebody is waiting for."""
-        for _ in range(NETWORK.count_in(seconds)):
-            if any(feed.ended and not feed.settled.is_set() for feed in tuple(self._feeds)):
-                return
-            await next_network_beat()
+        loop, over = asyncio.get_running_loop(), asyncio.Event()
+        self._cut_pause_short = lambda: loop.call_soon_threadsafe(over.set)
+        if not any(feed.ended and not feed.settled.is_set() for feed in tuple(self._feeds)):
+            timer = loop.call_at(NETWORK.after(loop.time() + seconds - NETWORK.period_s), over.set)
+            try:
+                await over.wait()
+            finally:
+                timer.cancel()
 
     async def _mark(self, feed: Feed) -> None:
         """A mark that fails, or comes late, only means that some points are sent twice."""

@@ -6,6 +6,7 @@ import os
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from typing import Any
 
 import aiomqtt
 
@@ -18,6 +19,19 @@ _CONNECT_WITHIN_S = 3.0
 # The client logs each lost connection with a traceback; the sink reports it once, in words.
 _client_log = logging.getLogger(__name__)
 _client_log.disabled = True
+
+
+class _PromptClient(aiomqtt.Client):
+    """Writes at once, and turns to the loop only if the socket is full. That halves a message's cost."""
+
+    is_connected = False
+    """Until then the client writes from another thread."""
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        if self.is_connected:
+            client.loop_write()
+        if client.want_write() and client.socket():
+            super()._on_socket_register_write(client, userdata, sock)
 
 
 class _Connected:
@@ -46,7 +60,7 @@ async def connect(config: RigConfig, name: str, will: Message) -> AsyncIterator[
     password = os.environ.get(settings.password_env or "")
     try:
         ca_file = beside_rig_file(config, settings.ca_file) if settings.ca_file else None
-        client = aiomqtt.Client(
+        client = _PromptClient(
             settings.host,
             settings.port,
             identifier=name,
@@ -60,6 +74,7 @@ async def connect(config: RigConfig, name: str, will: Message) -> AsyncIterator[
             logger=_client_log,
         )
         async with client:
+            client.is_connected = True
             yield _Connected(client)
     except (aiomqtt.MqttError, OSError, ValueError) as error:
         unset = settings.password_env and password is None
