@@ -20,7 +20,7 @@ from tests.support.troubles import TROUBLES, trial
 
 RATE_HZ, SECONDS, SIZE = 3200, 0.5, 1600
 MIDDLE_S = (SIZE - 1) / 2 / RATE_HZ
-TRIALS, PEER_TRIALS, TROUBLE_TRIALS = 2000, 500, 1000
+TRIALS, PEER_TRIALS, TROUBLE_TRIALS = 2000, 500, 4000
 CASES = {
     "steady": Shaker(),
     "ramp": Shaker(hz=47.43 - 5 * MIDDLE_S, ramp_hz_per_s=5),
@@ -163,7 +163,7 @@ def _troubles() -> None:
         valued = [each for each in trials if each]
         scores = np.abs([each.scores for each in valued]).reshape(-1, 3).T
         known = [row[np.isfinite(row)] for row in scores]
-        covered = ", ".join(f"{np.mean(row < 1.96):.0%}" if len(row) >= 30 else "–" for row in known)
+        covered = ", ".join(f"{np.mean(row < 1.96):.1%}" if len(row) >= 30 else "–" for row in known)
         wrong = sum(each.is_wrong for each in valued)
         print(f"| {name} | {1 - len(valued) / len(trials):.0%} | {wrong} | {covered} |")
 

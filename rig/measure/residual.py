@@ -12,6 +12,7 @@ NEAR_SHARE = 0.25
 """Another line within this share of the frequency belongs to the same machine: a second motor."""
 
 _BINS = 32
+_LEAST_ANGLE_SHARE = 0.5  # a step also leaks into the angle from the tone's mirror image
 
 
 def noise_near(envelope: EnvelopeFit, turns: float, shapes: Basis) -> tuple[float, bool, float]:
@@ -33,6 +34,19 @@ def noise_near(envelope: EnvelopeFit, turns: float, shapes: Basis) -> tuple[floa
     if envelope.other and abs(envelope.other[0] - turns) <= NEAR_SHARE * turns:
         neighbours = max(neighbours, envelope.other[1] ** 2)
     return math.sqrt(shapes.noise_gain * (overall if white else local)), white, math.sqrt(max(neighbours, 0))
+
+
+def angle_share(envelope: EnvelopeFit, turns: float, phasor: complex) -> float:
+    """How much of the noise near the tone turns its angle: 1 for true noise, less for a change in its level.
+
+    A change in level puts mirrored sidebands on both sides of the tone, and they cancel here.
+    """
+    bins = side_bins(turns, envelope.residual.shape[1])[0]
+    bins = np.intersect1d(bins, -bins)
+    turned = envelope.sidebands[bins] * abs(phasor) / phasor
+    whole = float(np.linalg.norm(turned))
+    share = float(np.linalg.norm(turned - turned[::-1].conj())) / whole / math.sqrt(2) if whole else 1.0
+    return max(share, _LEAST_ANGLE_SHARE)
 
 
 def strongest_other_line(envelope: EnvelopeFit, turns: float) -> float | None:

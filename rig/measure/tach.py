@@ -104,11 +104,12 @@ def _jitter_variance(scatter: float, span_rad: float, step_rad: float, count: in
 
     Jitter too small to show in the variance still tips edges into the next step, so that they no longer
     cancel. It shows in the span, which rounding alone keeps a little under one step.
+    The constants are calibrated on simulated edges, so that 1.96 sigma covers 90 to 99 % of errors.
     """
-    rounded = 1.3 * step_rad**2 / 12
-    overlap_rad = span_rad - step_rad * (1 - min(2.2 / count, 0.3))
-    tipped = min(count / 6 * max(overlap_rad, 0.0) ** 2, rounded)
-    few = 1 + 3.5 / (count - 2)  # A handful of edges often shows less scatter than it has.
+    rounded = 1.25 * step_rad**2 / 12
+    overlap_rad = span_rad - step_rad * (1 - min(1.6 / count, 0.3))
+    tipped = min(count / 2.5 * max(overlap_rad, 0.0) ** 2, rounded)
+    few = 1 + 6 / (count - 2)  # A handful of edges often shows less scatter than it has.
     return few * (tipped + max(scatter - rounded, 0.0))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rig.measure.bend import straighten
 from rig.measure.envelope import Basis, Design, EnvelopeFit, Window, basis
-from rig.measure.residual import noise_near, strongest_other_line
+from rig.measure.residual import angle_share, noise_near, strongest_other_line
 from rig.measure.search import MIN_TURNS, Carrier
 from rig.measure.step import step_trace
 
@@ -168,6 +168,8 @@ def read_envelope(envelope: EnvelopeFit, carrier: Carrier, shapes: Basis) -> Ton
     size = envelope.residual.shape[1]
     crowded = not white and noise**2 > 12 * shapes.noise_gain * envelope.residual_power / size
     blur = max(noise_rad, along / amplitude, across)
+    stepped = step > _SIGNIFICANT * noise
+    turning_rad = noise_rad * (angle_share(envelope, carrier.turns, mean) if stepped and not white else 1.0)
     return Tone(
         carrier=Carrier(
             carrier.turns + bend.slope_rad / math.pi, carrier.sweep + 4 * bend.curve_rad / math.pi
@@ -175,9 +177,9 @@ def read_envelope(envelope: EnvelopeFit, carrier: Carrier, shapes: Basis) -> Ton
         phasors=phasors,
         # A step in the level errs more at the middle than its rms misfit says.
         fit_sigma=math.hypot(noise, bow_at_middle * noise, doubt, 1.3 * along, amplitude * across**2, hidden),
-        step_sigma=_SIGMA_PER_STEP * step if step > _SIGNIFICANT * noise else 0.0,
-        angle_sigma_rad=math.hypot(noise_rad * bend.angle_gain, across, hidden / amplitude),
-        turns_sigma=math.hypot(noise_rad * bend.slope_gain, 4 * across, hidden / amplitude) / math.pi,
+        step_sigma=_SIGMA_PER_STEP * step if stepped else 0.0,
+        angle_sigma_rad=math.hypot(turning_rad * bend.angle_gain, across, hidden / amplitude),
+        turns_sigma=math.hypot(turning_rad * bend.slope_gain, 4 * across, hidden / amplitude) / math.pi,
         noise=noise,
         misfit=math.hypot(along / amplitude, across, 2.5 * crowded * noise_rad),
         neighbours=neighbours / amplitude,

@@ -87,19 +87,26 @@ def test_the_uncertainties_cover_the_truth(trouble):
     assert ((covered >= 0.9) & (covered <= 0.99)).all(), covered
 
 
+def test_a_step_in_the_level_does_not_inflate_the_uncertainty_of_frequency_and_phase():
+    trials = filter(None, (trial("load step", seed) for seed in range(1500)))
+    covered = np.mean([abs(each.scores) < 1.96 for each in trials], axis=0)
+    assert ((covered >= 0.9) & (covered <= 0.99)).all(), covered
+
+
 @pytest.mark.parametrize("seed", [2965, 3115, 8908])
 def test_a_slow_beat_that_passes_for_one_tone_owns_up_to_its_error(seed):
     assert not trial("two motors beating", seed).is_wrong
 
 
 @pytest.mark.parametrize("jitter_samples", [0.05, 0.1, 0.2, 0.5, 2])
-def test_the_phase_is_covered_when_a_sampled_tach_jitters(jitter_samples):
+@pytest.mark.parametrize(("speeds_hz", "seconds"), [((25, 55), 0.5), ((7, 13), 1.0)])
+def test_the_phase_is_covered_when_a_sampled_tach_jitters(jitter_samples, speeds_hz, seconds):
     covered = []
     for seed in range(300):
         rng = np.random.default_rng(seed)
-        shaker = Shaker(hz=rng.uniform(25, 55), start_turns=rng.random())
-        exact = shaker.edges(0.5, sampled=False)[1:-1]
+        shaker = Shaker(hz=rng.uniform(*speeds_hz), start_turns=rng.random())
+        exact = shaker.edges(seconds, sampled=False)[1:-1]
         edges = np.ceil(exact + rng.normal(0, jitter_samples, len(exact))) - 0.5
-        reading = last_reading(blocks(shaker.samples(0.5, seed), 3200, edges), shaker.hz)
+        reading = last_reading(blocks(shaker.samples(seconds, seed), 3200, edges), shaker.hz)
         covered.append(abs(reading.value.phase_deg - shaker.lag_deg) < 1.96 * reading.sigma.phase_deg)
     assert 0.9 <= np.mean(covered) <= 0.99
