@@ -1,6 +1,7 @@
 """The estimator's error and cost beside its peers', and whether it is ever wrong without saying so."""
 
 import math
+import os
 import time
 import warnings
 from collections.abc import Callable
@@ -59,6 +60,7 @@ def _fft(name: str) -> Method:
 
 def _sdynpy_methods() -> dict[str, Method]:
     """Both filters are given the shaft's true angle at every sample, which vibrorig has to find."""
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")  # SDynPy starts Qt, which aborts with no display
     try:
         from sdynpy.signal_processing.sdynpy_harmonic import digital_tracking_filter, vold_kalman_filter
     except ImportError as error:
