@@ -1,5 +1,6 @@
 """Run every benchmark, or the ones named, each in a process of its own. All of them take about an hour."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ KNOWN = sorted(path.stem for path in FOLDER.glob("[a-z]*.py"))
 def main(names):
     if unknown := sorted(set(names) - set(KNOWN)):
         return f"There is no benchmark {unknown[0]!r}. Name any of: {', '.join(KNOWN)}."
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command sets it
     failed = []
     for name in names or KNOWN:
         print(f"\n## {name}\n", flush=True)
