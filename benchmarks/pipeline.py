@@ -69,7 +69,7 @@ async def control(folder: Path, seconds: int) -> dict:
         start = {"command": "start", "g": 4, "seconds": seconds + 2}
         answer = await service.command("line", start, Source("the benchmark"))
         if not answer.ok:
-            return {"outcome": "refused", "code": answer.code}
+            return {"outcome": "refused", "code": f"{answer.code}: {answer.message}"}
         while (activity := service.activity("line"))["busy"] and activity["state"] != "holding":
             await asyncio.sleep(0.1)
         samples.clear()

@@ -11,12 +11,20 @@ from drivers.link import Link, LinkError, OnBytes, OnLost, PortSpec
 from drivers.link_posix import PosixLink
 from drivers.link_threaded import READ_TIMEOUT_S, ThreadedLink
 
+_abandoned: dict[asyncio.Future[serial.Serial], str] = {}
+"""Openings that were cancelled and still go on in their threads. Each will lock its port for a moment."""
+
 
 async def open_serial(spec: PortSpec, on_bytes: OnBytes, on_lost: OnLost) -> Link:
-    opening = asyncio.get_running_loop().run_in_executor(None, _open_port, spec)
+    loop = asyncio.get_running_loop()
+    for earlier, name in list(_abandoned.items()):
+        if name == spec.port and earlier.get_loop() is loop:
+            await asyncio.wait([earlier])
+    opening = loop.run_in_executor(None, _open_port, spec)
     try:
         port = await asyncio.shield(opening)
     except asyncio.CancelledError:
+        _abandoned[opening] = spec.port
         opening.add_done_callback(_close_abandoned)
         raise
     return (PosixLink if os.name == "posix" else ThreadedLink)(port, spec, on_bytes, on_lost)
@@ -32,7 +40,8 @@ def existing_ports() -> list[str]:
     ]
 
 
-def _close_abandoned(opening: "asyncio.Future[serial.Serial]") -> None:
+def _close_abandoned(opening: asyncio.Future[serial.Serial]) -> None:
+    del _abandoned[opening]
     if not opening.cancelled() and opening.exception() is None:
         opening.result().close()
 

@@ -6,8 +6,10 @@ import os
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import serial
 
 from drivers import link_serial
 from drivers.link import LinkError, PortSpec
@@ -165,3 +167,34 @@ def test_a_flood_is_drained_between_the_beats(silent_neighbour):
         assert waiting[160] < 3000
 
     asyncio.run(main())
+
+
+def test_a_port_whose_opening_was_cancelled_is_not_busy_for_the_next_caller(monkeypatch):
+    """A start, or a stop, cancels the idle reconnection and opens the same port at once."""
+    locked, may_return = threading.Event(), threading.Event()
+
+    def slow_adapter(*_):
+        locked.set()
+        assert may_return.wait(30)
+
+    monkeypatch.setattr(serial.Serial, "set_low_latency_mode", slow_adapter)
+
+    async def main(name):
+        # With one worker the second opening, unless it waits, runs before the loop has closed the first.
+        asyncio.get_running_loop().set_default_executor(workers := ThreadPoolExecutor(1))
+        abandoned = asyncio.create_task(Listener().open(name))
+        await asyncio.sleep(0)
+        assert locked.wait(30)
+        abandoned.cancel()
+        await asyncio.wait([abandoned])
+        reopening = asyncio.create_task(Listener().open(name))
+        await asyncio.sleep(0)
+        may_return.set()
+        workers.submit(int).result()
+        link = (await reopening).link
+        link.write(b"hello")
+        link.close()
+
+    with pty() as (master, name):
+        asyncio.run(main(name))
+        assert os.read(master, 5) == b"hello"
