@@ -60,6 +60,13 @@ def scale_motion(factor):
     return strike
 
 
+@pytest.mark.parametrize("after_s", [3.0, 3.02, 3.04, 3.06, 3.08])
+def test_a_small_excess_trips_although_the_controller_is_already_slowing_down(tmp_path, after_s):
+    trial = strike_in_hold(make_config(tmp_path), scale_motion(1.01 * 5.5 / 4), after_s=after_s)
+    assert (trial.result.outcome, trial.result.reason.code) == ("tripped", "over-g")
+    assert trial.stop_delay_s(trial.struck_s) < 1
+
+
 @pytest.mark.parametrize("hz", [14, 21, 33, 45])
 @pytest.mark.parametrize(("excess", "turns", "floor_s"), [(1.2, 3, 0.15), (1.02, 0, 1.0)])
 @pytest.mark.parametrize("limit", ["over-g", "over-amplitude"])

@@ -31,8 +31,16 @@ def over_speed(what: str, limits: Limits) -> Reason:
     )
 
 
+def _plainly_exceeds(value: float | None, sigma: float | None, limit: float) -> bool:
+    """By two sigmas, and from a fit that is good to 1 %."""
+    return value is not None and sigma is not None and sigma < 0.01 * value and value - 2 * sigma > limit
+
+
 class LimitGuard:
-    """Trips on the second reading past a limit with no good one between."""
+    """Trips on a reading that is plainly past a limit, or on a second one with no good one between.
+
+    The controller may undo an excess before a second reading shows it. It has still happened.
+    """
 
     def __init__(self, devices: Devices, channel: SensorChannel) -> None:
         self._devices, self._name = devices, channel.name
@@ -44,7 +52,13 @@ class LimitGuard:
             return None
         reason = self._excess(reading)
         confirmed, self._was_over = self._was_over, reason is not None
-        return reason if confirmed else None
+        return reason if reason and (confirmed or self._is_plainly_over(reading)) else None
+
+    def _is_plainly_over(self, reading: Reading) -> bool:
+        limits, value, sigma = self._devices.config.limits, reading.measured, reading.measurement.sigma
+        return _plainly_exceeds(value.overload_g, sigma.overload_g, limits.max_g) or _plainly_exceeds(
+            value.amplitude_mm, sigma.amplitude_mm, limits.max_amplitude_mm
+        )
 
     def _excess(self, reading: Reading) -> Reason | None:
         config, measured = self._devices.config, reading.measured
