@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rig.analysis.glitches import MOST_STRAYS
 from rig.analysis.results import Array
 from rig.record.readers.table import Column
 
@@ -10,7 +11,6 @@ _PROBED_SAMPLES = 100_000
 _BESIDE = 8
 _FEW_COUNTS = 2.5
 _MOST_LOST = 0.8
-_MOST_STRAYS = 20
 _COMPARED_SAMPLES = 16_384
 _FEW_TURNS = 6
 _FEWEST_SAMPLES = 256
@@ -37,7 +37,7 @@ def _far_fillers(values: Array) -> list[float]:
     for ordered in (levels, levels[::-1]) if len(levels) > 4 else ():
         if ordered[0] and abs(ordered[1] - ordered[0]) > abs(ordered[-1] - ordered[1]):
             rows = np.flatnonzero(values == ordered[0])
-            if len(rows) > _MOST_STRAYS or (np.diff(rows) == 1).any():  # a few lone ones are strays
+            if len(rows) > MOST_STRAYS or (np.diff(rows) == 1).any():  # a few lone ones are strays
                 found.append(float(ordered[0]))
     return found
 

@@ -9,7 +9,7 @@ from rig.record.readers.table import Column
 
 _WORD = 2**16
 _PROBED_SAMPLES = 100_000
-_MOST_STRAYS = 20
+MOST_STRAYS = 20
 _STRAY_FACTOR = 30
 
 
@@ -31,12 +31,12 @@ def restore_sign(column: Column, notes: list[str]) -> None:
 def without_strays(signal: Signal, notes: list[str]) -> Signal:
     """A few lone values far beyond all others, such as -9999 for a failed read, would drown the tone."""
     values = signal.values
-    if len(values) < 10 * _MOST_STRAYS:
+    if len(values) < 10 * MOST_STRAYS:
         return signal
     size = np.abs(values)
-    size.partition(-_MOST_STRAYS - 1)
-    usual = float(size[-_MOST_STRAYS - 1])
-    if not 0 < _STRAY_FACTOR * usual < size[-_MOST_STRAYS:].max():
+    size.partition(-MOST_STRAYS - 1)
+    usual = float(size[-MOST_STRAYS - 1])
+    if not 0 < _STRAY_FACTOR * usual < size[-MOST_STRAYS:].max():
         return signal
     far = np.flatnonzero(np.abs(values, out=size) > _STRAY_FACTOR * usual)
     beside = values[abs(far - 1)], values[np.where(far + 1 < len(values), far + 1, far - 1)]

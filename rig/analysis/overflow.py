@@ -19,10 +19,7 @@ _FEWEST_HEIGHTS = 30
 def unwrapped(values: Array, gaps: NDArray[np.intp], name: str, notes: list[str]) -> Array:
     """The values with any overflow undone, or a refusal. Samples are missing after the rows `gaps`."""
     span = float(np.ptp(values))
-    steps = np.diff(values)
-    steps[gaps] = 0
-    leaps = np.flatnonzero(np.abs(steps, out=steps) > span / 2)
-    del steps
+    leaps = np.flatnonzero(_step_sizes(values, gaps) > span / 2)
     if len(leaps) < 2:
         return values
     # Judge by the longest unbroken stretch that leaps.
@@ -43,9 +40,7 @@ def unwrapped(values: Array, gaps: NDArray[np.intp], name: str, notes: list[str]
     if period := _period(probe, span, levels, word):
         wraps = _wraps(values, span)
         mended = values + period * wraps
-        steps = np.diff(mended)
-        steps[gaps] = 0
-        is_smooth = np.abs(steps, out=steps).max() < 0.48 * period
+        is_smooth = _step_sizes(mended, gaps).max() < 0.48 * period
         if is_smooth and _comes_back(wraps) and _is_centred(mended, period):
             notes.append(
                 f"{name} overflows: it leaps by {period:.5g} from one end of its range to the other, "
@@ -58,6 +53,13 @@ def unwrapped(values: Array, gaps: NDArray[np.intp], name: str, notes: list[str]
             "Record with a wider range, or leave that part out with --from and --to or --channel."
         )
     return values
+
+
+def _step_sizes(values: Array, gaps: NDArray[np.intp]) -> Array:
+    """A step across a gap says nothing, and counts as zero."""
+    steps = np.diff(values)
+    steps[gaps] = 0
+    return np.abs(steps, out=steps)
 
 
 def _around(values: Array, row: int, size: int) -> Array:

@@ -38,25 +38,26 @@ class Signal:
 
     def evenly(self) -> Array:
         """Interpolated onto an even grid, for spectra. Very long gaps are shortened."""
+        return self.values if self.time_s is None else self._interpolated(self._slots(self.time_s))
+
+    def evenly_with_holes(self) -> tuple[Array, NDArray[np.bool_] | None]:
+        """Also where the grid has no sample near, or None if that is too seldom to matter."""
         if self.time_s is None:
-            return self.values
+            return self.values, None
         slots = self._slots(self.time_s)
+        even = self._interpolated(slots)
+        holes = np.ones(len(even), bool)
+        for offset in (0.001, 0.999):
+            holes.put((slots + offset).astype(np.intp), False, mode="clip")
+        return even, holes if holes.mean() > 0.01 else None
+
+    def _interpolated(self, slots: Array) -> Array:
         even = np.empty(int(slots[-1] + 1.001), self.values.dtype)
         for start in range(0, len(even), _PIECE_SAMPLES):
             grid = np.arange(start, min(start + _PIECE_SAMPLES, len(even)))
             near = slice(max(int(np.searchsorted(slots, start)) - 1, 0), np.searchsorted(slots, grid[-1]) + 1)
             even[grid] = np.interp(grid, slots[near], self.values[near])
         return even
-
-    def holes(self) -> NDArray[np.bool_] | None:
-        """Where `evenly` has no sample near. None if that is too seldom to matter."""
-        if self.time_s is None:
-            return None
-        slots = self._slots(self.time_s)
-        holes = np.ones(int(slots[-1] + 1.001), bool)
-        for offset in (0.001, 0.999):
-            holes.put((slots + offset).astype(np.intp), False, mode="clip")
-        return holes if holes.mean() > 0.01 else None
 
     def _slots(self, time_s: Array) -> Array:
         steps = np.minimum(np.diff(time_s, prepend=0) * self.rate_hz, _LONGEST_FILLED_GAP)

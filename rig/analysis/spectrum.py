@@ -100,7 +100,7 @@ def _bridged(segment: Array, holes: NDArray[np.bool_], taper: Array) -> Array:
 
 
 def spectrum_of(signal: Signal) -> Spectrum:
-    values, holes = signal.evenly(), signal.holes()
+    values, holes = signal.evenly_with_holes()
     size = min(len(values), max(int(_SEGMENT_S * signal.rate_hz), 8192))
     size = fft.prev_fast_len(size, real=True) if size > 8192 else size
     taper = np.sin(np.linspace(0, np.pi, size, endpoint=False, dtype=np.float32)) ** 2
